@@ -1,0 +1,82 @@
+"""Compiling with numba, and keeping the machine code between runs.
+
+numba's own cache sits beside the source, has no lock, and misses changes in other files. This
+one is in the user's cache folder, is locked, and is named after all the kernels' source.
+"""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import logging
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+import platformdirs
+from filelock import FileLock
+
+_log = logging.getLogger("cglsim")
+
+
+def compile_cached(function: Callable[..., Any], signature: str, as_c_function: bool) -> Any:
+    folder = _folder()
+    if not any(folder.glob(f"*/*.{function.__name__}-*.nbi")):
+        _announce()
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        with FileLock(folder / "lock"):
+            if as_c_function:
+                return numba.cfunc(signature, cache=True)(function)
+            return numba.njit(signature, cache=True, nogil=True)(function)
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+def jit(signature: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """Like `numba.njit`, but compiled on `prepare` or the first call, and cached here."""
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        load = functools.cache(lambda: compile_cached(function, signature, as_c_function=False))
+
+        @functools.wraps(function)
+        def call(*arguments: Any) -> Any:
+            return load()(*arguments)
+
+        call.load = load  # type: ignore[attr-defined]
+        return call
+
+    return decorate
+
+
+def prepare(function: Callable[..., Any]) -> None:
+    """Compile a `jit` function now, so that its first call can be timed."""
+    function.load()  # type: ignore[attr-defined]
+
+
+@functools.cache
+def _announce() -> None:
+    _log.info("Compiling kernels for this CPU (a few seconds; they are kept for later runs)")
+
+
+@functools.cache
+def _folder() -> Path:
+    digest = hashlib.sha256()
+    for source in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(source.read_bytes())
+    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("cglsim")
+    folder = Path(root) / f"kernels-{digest.hexdigest()[:16]}"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return Path(_temporary_folder().name)
+    return folder
+
+
+@functools.cache
+def _temporary_folder() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="cglsim-")

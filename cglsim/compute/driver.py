@@ -1,0 +1,113 @@
+"""The time loop itself: it calls a program's kernels, tile by tile, on every thread.
+
+Threads draw tiles from a shared counter. A tile of one pass starts when all the tiles of the
+pass before have finished. Which thread takes a tile has no effect on the result.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from cglsim.compute.cache import jit
+
+# Entries of the shared counters, a cache line apart.
+DRAWN, FINISHED, FAILED_STEP, COUNTERS = 0, 16, 32, 48
+
+_WORD = ir.IntType(64)
+
+
+@intrinsic
+def _increase(_context: Any, counters: Any, index: Any, amount: Any) -> Any:
+    def generate(context: Any, builder: ir.IRBuilder, _signature: Any, arguments: Any) -> Any:
+        entry = _entry(context, builder, counters, arguments)
+        return builder.atomic_rmw("add", entry, arguments[2], "acq_rel")
+
+    return types.int64(counters, types.int64, types.int64), generate
+
+
+@intrinsic
+def _read(_context: Any, counters: Any, index: Any) -> Any:
+    def generate(context: Any, builder: ir.IRBuilder, _signature: Any, arguments: Any) -> Any:
+        return builder.load_atomic(_entry(context, builder, counters, arguments), "acquire", 8)
+
+    return types.int64(counters, types.int64), generate
+
+
+def _entry(context: Any, builder: ir.IRBuilder, array_type: Any, arguments: Any) -> Any:
+    array = cgutils.create_struct_proxy(array_type)(context, builder, arguments[0])
+    return builder.gep(array.data, [arguments[1]])
+
+
+@intrinsic
+def _call(_context: Any, kernel: Any, operands: Any, settings: Any) -> Any:
+    def generate(_target: Any, builder: ir.IRBuilder, _signature: Any, arguments: Any) -> Any:
+        pointer = ir.FunctionType(_WORD, [_WORD, _WORD]).as_pointer()
+        return builder.call(builder.inttoptr(arguments[0], pointer), arguments[1:])
+
+    return types.int64(types.int64, types.int64, types.int64), generate
+
+
+_let_others_run = types.ExternalFunction("sched_yield", types.int32())
+
+
+@jit("void(i8[:,::1], i8[:,::1], i8[:,::1], i8[:,::1], i8[::1], i8[::1], i8, i8, i8, b1)")
+def work(
+    passes: np.ndarray,
+    blocks: np.ndarray,
+    calls: np.ndarray,
+    operands: np.ndarray,
+    bases: np.ndarray,
+    counters: np.ndarray,
+    steps: int,
+    stream_start: int,
+    worker: int,
+    joined: bool,
+) -> None:
+    """One thread's share of `steps` steps. `Program` describes the tables.
+
+    If `joined`, the last pass has the same cut as the first, and a tile goes straight on from
+    the end of one step to the start of the next.
+    """
+    arguments = np.empty(2 * (calls[:, 3] - calls[:, 2]).max() + 16, np.int64)
+    per_step = len(passes) - joined
+    ticket, first_ticket = _increase(counters, DRAWN, 1), 0
+    for phase in range(steps * per_step + joined):
+        step, index = divmod(phase, per_step)
+        tiles = passes[index, 0]
+        while ticket < first_ticket + tiles:
+            waited = 0
+            while _read(counters, FINISHED) < first_ticket and not _read(counters, FAILED_STEP):
+                waited += 1
+                if waited > 2000:
+                    _let_others_run()
+            if _read(counters, FAILED_STEP):
+                return
+            tile = ticket - first_ticket
+            for lag in range(int(joined and index == 0 and step > 0), -int(step < steps), -1):
+                current = per_step if lag else index
+                for block in range(passes[current, 1], passes[current, 2]):
+                    for line in range(blocks[block, 0]):
+                        for call in range(blocks[block, 1], blocks[block, 2]):
+                            for at in range(calls[call, 2], calls[call, 3]):
+                                slot = 2 * (at - calls[call, 2])
+                                arguments[slot] = (
+                                    bases[operands[at, 0]]
+                                    + operands[at, 1]
+                                    + operands[at, 2] * tile
+                                    + operands[at, 3] * worker
+                                    + operands[at, 4] * (stream_start + step - lag)
+                                    + operands[at, 5] * line
+                                )
+                                arguments[slot + 1] = operands[at, 6]
+                            if _call(calls[call, 0], arguments.ctypes.data, calls[call, 1]):
+                                counters[FAILED_STEP] = step - lag + 1
+                                return
+            _increase(counters, FINISHED, 1)
+            ticket = _increase(counters, DRAWN, 1)
+        first_ticket += tiles

@@ -1,0 +1,37 @@
+"""The logarithm, sine and cosine on vectors: branch-free, and right for arguments of any size."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from cglsim.compute.vectors import Complex, Real
+
+
+def log1p(z: Real) -> Real:
+    """log(1 + z) for z > −1."""
+    # 1 + z = m·2^e with m within √2 of 1, and log m = 2·artanh((m − 1)/(m + 1)).
+    scaled, exponent = ((z + 1) * math.sqrt(2)).split_exponent()
+    # Where e = 0, m − 1 is z itself, with none of its digits lost.
+    offset = abs(exponent).if_below(0.5, z, scaled * math.sqrt(0.5) - 1)
+    s = offset / (offset + 2)
+    terms = 10 if z.is_double else 5
+    return s * _polynomial([2 / (2 * k + 1) for k in range(terms)], s * s) + exponent * math.log(2)
+
+
+def rotation(turns: Real) -> Complex:
+    """exp(2πi·turns)."""
+    half_angle = (turns - turns.rounded()) * math.pi
+    square = half_angle * half_angle
+    terms = range(11 if turns.is_double else 7)
+    sine = half_angle * _polynomial([(-1) ** k / math.factorial(2 * k + 1) for k in terms], square)
+    cosine = _polynomial([(-1) ** k / math.factorial(2 * k) for k in terms], square)
+    twice_sine = sine + sine
+    return Complex(-twice_sine * sine + 1, twice_sine * cosine)
+
+
+def _polynomial(coefficients: Sequence[float], x: Real) -> Real:
+    total = x.constant(coefficients[-1])
+    for coefficient in reversed(coefficients[:-1]):
+        total = total * x + coefficient
+    return total

@@ -1,0 +1,181 @@
+"""Kernels: functions that write their own vector code, compiled by numba when first needed.
+
+Every kernel has the C signature `int64 kernel(int64 *operands, int64 *settings)`. Operands are
+(address, stride) pairs that change from tile to tile; settings are fixed for the call. A result
+other than 0 stops the program.
+"""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from cglsim.compute.cache import compile_cached
+from cglsim.compute.layout import Format
+from cglsim.compute.vectors import Complex, Integer, Real, word_of
+
+_WORD = ir.IntType(64)
+
+
+class Code:
+    """The body of a kernel while it is being written."""
+
+    def __init__(self, builder: ir.IRBuilder, form: Format, operands: Any, settings: Any) -> None:
+        self.builder = builder
+        self.format = form
+        self.result: Integer | int = 0
+        self._number = ir.DoubleType() if form.real.itemsize == 8 else ir.FloatType()
+        self._vector = ir.VectorType(self._number, form.lanes)
+        self._operands = Integer(builder, operands)
+        self._settings = Integer(builder, settings)
+
+    def operands(self, count: int) -> list[Packs]:
+        words = [self.integer(self._operands, index) for index in range(2 * count)]
+        return [Packs(self, *pair) for pair in zip(words[::2], words[1::2], strict=True)]
+
+    def settings(self, count: int) -> list[Integer]:
+        return [self.integer(self._settings, index) for index in range(count)]
+
+    def loop(self, count: Integer | int) -> Iterator[Integer]:
+        """A loop in the kernel. Python runs its body once, to write it."""
+        with cgutils.for_range(self.builder, word_of(count)) as loop:
+            yield Integer(self.builder, loop.index)
+
+    def integer(self, table: Integer, index: Integer | int) -> Integer:
+        return Integer(self.builder, self.builder.load(self._pointer(table + index * 8, _WORD)))
+
+    def real(self, table: Integer, index: Integer | int, lanes: int | None = None) -> Real:
+        """An entry of a table of reals, copied to every lane."""
+        address = table + index * self.format.real.itemsize
+        number = self.builder.load(self._pointer(address, self._number))
+        first = self.builder.insert_element(self._vector(None), number, ir.IntType(32)(0))
+        vector = Real(self.builder, first)
+        return vector.shuffle(vector, [0] * (lanes or self.format.lanes))
+
+    def complex(self, table: Integer, index: Integer | int, lanes: int | None = None) -> Complex:
+        return Complex(self.real(table, index * 2, lanes), self.real(table, index * 2 + 1, lanes))
+
+    def zero(self) -> Complex:
+        zero = Real(self.builder, self._vector(None))
+        return Complex(zero, zero)
+
+    def load(self, address: Integer) -> Complex:
+        parts = (self.builder.load(pointer, align=4) for pointer in self._parts(address))
+        return Complex(*(Real(self.builder, part) for part in parts))
+
+    def store(self, address: Integer, pack: Complex) -> None:
+        for pointer, part in zip(self._parts(address), (pack.re, pack.im), strict=True):
+            self.builder.store(part.value, pointer, align=4)
+
+    def variable(self, initial: Complex) -> Variable:
+        variable = Variable(self, [cgutils.alloca_once(self.builder, self._vector) for _ in "ri"])
+        variable.set(initial)
+        return variable
+
+    def stop_unless_finite(self, vector: Real) -> None:
+        finite = self.builder.fcmp_ordered("<", abs(vector).value, vector.constant(np.inf).value)
+        mask = ir.IntType(self.format.lanes)
+        failed = self.builder.not_(self.builder.bitcast(finite, mask))
+        self.result = Integer(self.builder, self.builder.zext(failed, _WORD))
+
+    def _parts(self, address: Integer) -> list[ir.Value]:
+        offsets = (0, self.format.pack_bytes // 2)
+        return [self._pointer(address + offset, self._vector) for offset in offsets]
+
+    def _pointer(self, address: Integer, kind: ir.Type) -> ir.Value:
+        return self.builder.inttoptr(address.value, kind.as_pointer())
+
+
+@dataclass(frozen=True)
+class Packs:
+    """Packs of complex numbers in memory, `stride` bytes apart."""
+
+    code: Code
+    address: Integer
+    stride: Integer | int
+
+    def __getitem__(self, index: Integer | int) -> Complex:
+        return self.code.load(self.address + index * self.stride)
+
+    def __setitem__(self, index: Integer | int, pack: Complex) -> None:
+        self.code.store(self.address + index * self.stride, pack)
+
+    def lane(self, index: Integer | int, lane: int) -> Complex:
+        """One number of a pack, copied to every lane."""
+        code, address = self.code, self.address + index * self.stride
+        return Complex(code.real(address, lane), code.real(address, code.format.lanes + lane))
+
+    def every(self, step: Integer | int, start: Integer | int) -> Packs:
+        return Packs(self.code, self.address + start * self.stride, self.stride * step)
+
+    def row(self, index: Integer | int) -> Packs:
+        """The packs that follow pack `index` directly in memory."""
+        return Packs(self.code, self.address + index * self.stride, self.code.format.pack_bytes)
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A pack that a loop carries from one turn to the next, in registers."""
+
+    code: Code
+    slots: list[ir.Value]
+
+    def get(self) -> Complex:
+        builder = self.code.builder
+        return Complex(*(Real(builder, builder.load(slot)) for slot in self.slots))
+
+    def set(self, pack: Complex) -> None:
+        for slot, part in zip(self.slots, (pack.re, pack.im), strict=True):
+            self.code.builder.store(part.value, slot)
+
+
+class Call:
+    """A compiled kernel with its settings. An array among them is passed by its address."""
+
+    def __init__(self, kernel: int, *settings: int | np.ndarray) -> None:
+        self.kernel = kernel
+        self._keep_alive = settings
+        words = [s.ctypes.data if isinstance(s, np.ndarray) else s for s in settings]
+        self._words = np.array(words, np.int64)
+        self.settings = self._words.ctypes.data
+
+
+_BODIES: dict[str, Callable[[ir.IRBuilder, Any, Any], ir.Value]] = {}
+_LOADED: list[Any] = []
+
+
+@intrinsic(prefer_literal=True)
+def _write_body(_context: Any, name: Any, operands: Any, settings: Any) -> Any:
+    def generate(_target: Any, builder: ir.IRBuilder, _signature: Any, arguments: Any) -> ir.Value:
+        return _BODIES[name.literal_value](builder, *arguments[1:])
+
+    return types.int64(name, operands, settings), generate
+
+
+@functools.cache
+def compiled(body: Callable[..., None], form: Format, *options: Hashable) -> int:
+    """The address of the kernel that `body(code, *options)` writes."""
+    variant = hashlib.sha256(repr((form, options)).encode()).hexdigest()[:16]
+    name = f"{body.__name__}_{variant}"
+
+    def write(builder: ir.IRBuilder, operands: Any, settings: Any) -> ir.Value:
+        code = Code(builder, form, operands, settings)
+        body(code, *options)
+        return word_of(code.result)
+
+    def entry(operands: int, settings: int) -> int:
+        return _write_body(name, operands, settings)  # type: ignore[call-arg,no-any-return]
+
+    _BODIES[name] = write
+    entry.__name__ = entry.__qualname__ = name
+    _LOADED.append(compile_cached(entry, "int64(int64, int64)", as_c_function=True))
+    return int(_LOADED[-1].address)

@@ -1,0 +1,159 @@
+"""Kernels that treat each grid point on its own: sums, the nonlinearity and its flows.
+
+Their operands are the fields of the result, then those of each input. Their settings are the
+tile's rows, the pairs of packs in a row, and a table of coefficients.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from cglsim.compute.elementary import log1p, rotation
+from cglsim.compute.kernel import Code, Packs
+from cglsim.compute.tableaus import runge_kutta_step
+from cglsim.compute.vectors import Complex, Integer, Real
+
+Fields = list[Complex]
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Which terms g has. In field f, with ρ = |u|²,
+
+        g = (Σₚ c[f, p]·ρ[f]^p + Σⱼ coupling[f, j]·ρ[j] + potential)·u[f] + forcing.
+
+    The table holds c, then the coupling. The potential and the forcing are further inputs.
+    """
+
+    degree: int
+    coupled: bool
+    potential: bool
+    forcing: bool
+
+
+def combination(code: Code, fields: int, count: int) -> None:
+    """Σ weight·input, with real weights."""
+    weights = [code.real(_table(code), k, _width(code)) for k in range(count)]
+
+    def formula(*inputs: Fields) -> Fields:
+        total = [part * weights[0] for part in inputs[0]]
+        for weight, term in zip(weights[1:], inputs[1:], strict=True):
+            total = [sum_ + part * weight for sum_, part in zip(total, term, strict=True)]
+        return total
+
+    _for_each_point(code, fields, count, formula)
+
+
+def product(code: Code, fields: int) -> None:
+    _for_each_point(code, fields, 2, lambda a, b: [x * y for x, y in zip(a, b, strict=True)])
+
+
+def nonlinearity(code: Code, fields: int, terms: Terms, order: int | None) -> None:
+    """h·g(u); or, given an order, one Runge–Kutta step of u' = g(u) of length h.
+
+    The coefficients come multiplied by h, which is the last entry of the table.
+    """
+    table, width = _table(code), _width(code)
+    per_field = terms.degree + (fields if terms.coupled else 0)
+    numbers = [code.complex(table, k, width) for k in range(fields * per_field + 1)]
+    h = numbers[-1].re
+
+    def formula(start: Fields, *given: Fields) -> Fields:
+        def increment(u: Fields) -> Fields:
+            rho = [part.squared_modulus() for part in u]
+            return [one_field(f, u[f], rho) for f in range(fields)]
+
+        def one_field(f: int, u: Complex, rho: list[Real]) -> Complex:
+            own = numbers[f * terms.degree : (f + 1) * terms.degree]
+            rate = own[-1] * rho[f]
+            for coefficient in reversed(own[:-1]):
+                rate = (rate + coefficient) * rho[f]
+            for j in range(fields):
+                if terms.coupled and j != f:
+                    rate = rate + numbers[fields * (terms.degree + f) + j] * rho[j]
+            if terms.potential:
+                rate = rate + given[0][f] * h
+            return (given[-1][f] * h).plus_product(rate, u) if terms.forcing else rate * u
+
+        return runge_kutta_step(order, increment, start) if order else increment(start)
+
+    _for_each_point(code, fields, 1 + terms.potential + terms.forcing, formula)
+
+
+def exact_flow(code: Code, fields: int, power: int, conservative: tuple[bool, ...]) -> None:
+    """The solution at time h of u' = (α + iβ)·ρ^p·u, for p = 1 or 2.
+
+    With z = −2pαh·ρ^p it is u·(1 + z)^(−1/2p)·exp(−iβ·log(1 + z)/2pα). Past blow-up, at z = −1,
+    the root makes it NaN. In a conservative field α = 0, and the limit is u·exp(iβh·ρ^p).
+    For each field the table holds −2pαh, and the factor that gives the phase in turns.
+    """
+    numbers = [code.complex(_table(code), f, _width(code)) for f in range(fields)]
+
+    def one_field(f: int, u: Complex) -> Complex:
+        rho = u.squared_modulus()
+        strength = rho if power == 1 else rho * rho
+        if conservative[f]:
+            return u * rotation(strength * numbers[f].im)
+        z = strength * numbers[f].re
+        root = (z + 1).sqrt() if power == 1 else (z + 1).sqrt().sqrt()
+        # Dividing a number that overflowed would give 0, and hide the overflow.
+        shrink = (z * 0.0 + 1) / root
+        return (u * shrink) * rotation(log1p(z) * numbers[f].im)
+
+    _for_each_point(code, fields, 1, lambda u: [one_field(f, u[f]) for f in range(fields)])
+
+
+def peak(code: Code, fields: int) -> None:
+    """Raise one pack, the first operand, to the largest |Re u| and |Im u|; stop at NaN or Inf."""
+    record, *inputs = code.operands(1 + fields)
+    rows, pairs = code.settings(2)
+    largest = [code.variable(record[0]) for _ in range(2)]
+    spoilt = [code.variable(code.zero()) for _ in range(2)]
+
+    def larger(a: Complex, b: Complex) -> Complex:
+        return Complex(a.re.if_below(b.re, b.re, a.re), a.im.if_below(b.im, b.im, a.im))
+
+    for row in code.loop(rows):
+        for pair in code.loop(pairs):
+            for field in inputs:
+                for half in range(2):
+                    u = field.row(row)[pair * 2 + half]
+                    largest[half].set(larger(largest[half].get(), Complex(abs(u.re), abs(u.im))))
+                    spoilt[half].set(spoilt[half].get() + u * 0.0)
+    record[0] = larger(largest[0].get(), largest[1].get())
+    total = spoilt[0].get() + spoilt[1].get()
+    code.stop_unless_finite(total.re + total.im)
+
+
+def _for_each_point(code: Code, fields: int, inputs: int, formula: Callable[..., Fields]) -> None:
+    # Two packs at once: the formulas are long chains, and a second one fills their waits.
+    operands = code.operands(fields * (1 + inputs))
+    rows, pairs = code.settings(2)
+    for row in code.loop(rows):
+        for pair in code.loop(pairs):
+            here = [operand.row(row).every(1, start=pair * 2) for operand in operands]
+            values = [_load_pair(packs) for packs in here[fields:]]
+            results = formula(*(values[k : k + fields] for k in range(0, len(values), fields)))
+            for packs, result in zip(here[:fields], results, strict=True):
+                _store_pair(packs, result)
+
+
+def _load_pair(packs: Packs) -> Complex:
+    first, second, both = packs[0], packs[1], range(_width(packs.code))
+    return Complex(first.re.shuffle(second.re, both), first.im.shuffle(second.im, both))
+
+
+def _store_pair(packs: Packs, pair: Complex) -> None:
+    lanes = packs.code.format.lanes
+    for half in range(2):
+        part = range(half * lanes, (half + 1) * lanes)
+        packs[half] = Complex(pair.re.shuffle(pair.re, part), pair.im.shuffle(pair.im, part))
+
+
+def _width(code: Code) -> int:
+    return 2 * code.format.lanes
+
+
+def _table(code: Code) -> Integer:
+    return code.settings(3)[2]

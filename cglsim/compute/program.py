@@ -1,0 +1,206 @@
+"""Turns a recorded step into the tables that the driver runs."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cglsim.compute import driver, pointwise, stages
+from cglsim.compute.cache import prepare
+from cglsim.compute.graph import AlongAxes, Given, Node, Pointwise, State, Sum, inputs_of
+from cglsim.compute.kernel import Call, compiled
+from cglsim.compute.layout import Tiling
+from cglsim.compute.lines import Pipeline
+from cglsim.compute.machine import Machine
+from cglsim.compute.placement import TARGET, Place, place
+from cglsim.compute.schedule import schedule
+
+
+class _Operand(NamedTuple):
+    """An address, in packs from a base, and how it moves. `stride` is the kernel's own step."""
+
+    base: int
+    offset: int
+    per_tile: int
+    per_worker: int
+    per_step: int
+    per_line: int
+    stride: int
+
+
+_Block = tuple[int, list[tuple[Call, list[_Operand]]]]  # calls, and the lines to repeat them on
+
+
+class Program:
+    """Computes `result` from `source`, and measures it and an optional error estimate.
+
+    A pass is a number of tiles and a list of blocks. A block is a number of lines and a list of
+    calls. A call is a kernel, its settings and its operands.
+    """
+
+    def __init__(
+        self,
+        machine: Machine,
+        source: State,
+        result: State,
+        *,
+        in_place: bool,
+        estimate: State | None = None,
+    ) -> None:
+        self._machine, self._layout = machine, machine.layout
+        measured = [result] if estimate is None else [result, estimate]
+        passes, finals = schedule(self._layout, [state.node for state in measured])
+        self._places = place(passes, source.node, finals[0], in_place)
+        self._buffers: dict[object, tuple[int, np.ndarray | None]] = {TARGET: (0, None)}
+        self._source = self._base(Place("given", source.node), None)  # type: ignore[arg-type]
+        self._peaks = machine.memory("peaks", 2 * machine.threads)
+        self._passes: list[tuple[int, list[_Block]]] = []
+        for each in passes:
+            tiling, blocks = self._layout.tilings[each.cut], []
+            for task in each.tasks:
+                blocks += self._blocks(task, tiling)
+                if task in finals:
+                    blocks.append(self._measure(task, tiling, finals.index(task)))
+            self._passes.append((tiling.count, blocks))
+        self._joined = len(passes) > 1 and passes[0].cut == passes[-1].cut
+        self._tables = self._flatten()
+        buffers = [buffer for _, buffer in self._buffers.values()]
+        self._bases = np.array([0 if b is None else b.ctypes.data for b in buffers], np.int64)
+        self._counters = np.zeros(driver.COUNTERS, np.int64)
+        prepare(driver.work)
+
+    def run(self, source: np.ndarray, target: np.ndarray, steps: int = 1, start: int = 0) -> int:
+        """Take steps, reading streams from entry `start` on.
+
+        Returns 0, or the number of the first step whose result is not finite.
+        """
+        self._bases[0], self._bases[self._source] = target.ctypes.data, source.ctypes.data
+        self._counters.fill(0)
+        self._peaks.fill(0)
+        self._machine.on_every_thread(
+            lambda worker: driver.work(
+                *self._tables, self._bases, self._counters, steps, start, worker, self._joined
+            )
+        )
+        return int(self._counters[driver.FAILED_STEP])
+
+    def peaks(self) -> tuple[float, float]:
+        """The largest real or imaginary part of the last result, and of its error estimate."""
+        result, estimate = self._peaks.reshape(self._machine.threads, 2, -1).max(axis=(0, 2))
+        return float(result), float(estimate)
+
+    def _blocks(self, task: Node, tiling: Tiling) -> list[_Block]:
+        form, fields = self._layout.format, self._layout.fields
+        if isinstance(task, AlongAxes):
+            ((axis, pipelines),) = task.pipelines.items()
+            sources, targets = self._fields(task.input, tiling), self._fields(task, tiling)
+            return [
+                self._sweep(axis, tiling, *each)
+                for each in zip(pipelines, sources, targets, strict=True)
+            ]
+        if isinstance(task, Sum):
+            kernel = compiled(pointwise.combination, form, fields, len(task.terms))
+            table = np.array(list(task.terms.values()), float)
+        else:
+            assert isinstance(task, Pointwise)
+            kernel, table = compiled(task.body, form, fields, *task.options), task.table
+        call = Call(kernel, tiling.rows, tiling.length // 2, form.table(table))
+        operands = [
+            each for node in (task, *inputs_of(task)) for each in self._fields(node, tiling)
+        ]
+        return [(1, [(call, operands)])]
+
+    def _measure(self, task: Node, tiling: Tiling, slot: int) -> _Block:
+        kernel = compiled(pointwise.peak, self._layout.format, self._layout.fields)
+        record = _Operand(self._base("peaks", self._peaks), slot, 0, 2, 0, 0, 1)
+        call = Call(kernel, tiling.rows, tiling.length // 2)
+        return 1, [(call, [record, *self._fields(task, tiling)])]
+
+    def _sweep(
+        self, axis: int, tiling: Tiling, pipeline: Pipeline, source: _Operand, target: _Operand
+    ) -> _Block:
+        """Take each line of a tile through the stages, by way of two scratch lines."""
+        layout, form = self._layout, self._layout.format
+        dimensions, last = len(layout.shape), axis == len(layout.shape) - 1
+        rows = layout.row_packs if dimensions == 1 else layout.padded[axis]
+        lines, per_line, stride = self._lines(axis, tiling)
+        source, target = (
+            end._replace(per_line=per_line, stride=stride or end.stride) for end in (source, target)
+        )
+        written = pipeline[-1].rows
+        if last and dimensions > 1:
+            inward, outward = (stages.transpose(form, layout.row_packs, g) for g in (True, False))
+            pipeline = [inward, *pipeline, outward]
+        elif len(pipeline) == 1 and not pipeline[0].in_place:
+            pipeline = [stages.copy(form, rows), *pipeline]
+
+        length = max(rows, *(stage.rows for stage in pipeline))
+        scratch = self._machine.memory("lines", 2 * length * self._machine.threads)
+        base, side, calls = self._base(("lines", length), scratch), 0, []
+        for number, stage in enumerate(pipeline, start=1):
+            side = side if stage.in_place else 1 - side
+            here = _Operand(base, side * length, 0, 2 * length, 0, 0, 1)
+            here = target if number == len(pipeline) else here
+            calls.append((stage.call, [source, here]))
+            # The padding must come out as zeros, whatever the memory held before.
+            if written < rows and number == len(pipeline) - (last and dimensions > 1):
+                padding = here._replace(offset=here.offset + written * here.stride)
+                calls.append((stages.clear(form, rows - written), [padding, padding]))
+            source = here
+        return lines, calls
+
+    def _lines(self, axis: int, tiling: Tiling) -> tuple[int, int, int | None]:
+        """Lines in a tile, the packs from one to the next, and their stride if not a plane's."""
+        layout, lanes = self._layout, self._layout.format.lanes
+        match len(layout.shape), axis:
+            case 1, 0:
+                return 1, 0, 1
+            case _, 0:
+                return tiling.length, 1, None
+            case 2, 1:
+                return 1, 0, None
+            case 3, 1:
+                return layout.row_packs, 1, layout.row_packs
+            case _:
+                return layout.padded[1] // lanes, lanes * layout.row_packs, layout.row_packs
+
+    def _fields(self, node: Node, tiling: Tiling) -> list[_Operand]:
+        layout, where = self._layout, self._places[node]
+        if where.kind == "tile":
+            size = max(each.rows * (each.length + 1) for each in layout.tilings.values())
+            per_worker = size * layout.fields
+            base = self._base(
+                where, self._machine.memory(where, per_worker * self._machine.threads)
+            )
+            first = _Operand(base, 0, 0, per_worker, 0, 0, tiling.length + 1)
+        else:
+            size, per_step, buffer = layout.field_stride, 0, None
+            if isinstance(where.key, Given):
+                buffer, per_step = where.key.buffer, where.key.stream * layout.state_packs
+            elif where.kind == "array":
+                buffer = self._machine.array(where.key)
+            base = self._base(where, buffer)
+            first = _Operand(base, 0, tiling.advance, 0, per_step, 0, layout.plane_stride)
+        return [first._replace(offset=field * size) for field in range(layout.fields)]
+
+    def _base(self, key: object, buffer: np.ndarray | None) -> int:
+        return self._buffers.setdefault(key, (len(self._buffers), buffer))[0]
+
+    def _flatten(self) -> tuple[np.ndarray, ...]:
+        passes: list[tuple[int, ...]] = []
+        blocks: list[tuple[int, ...]] = []
+        calls: list[tuple[int, ...]] = []
+        operands: list[_Operand] = []
+        for tiles, pass_blocks in self._passes:
+            passes.append((tiles, len(blocks), len(blocks) + len(pass_blocks)))
+            for lines, block_calls in pass_blocks:
+                blocks.append((lines, len(calls), len(calls) + len(block_calls)))
+                for call, own in block_calls:
+                    calls.append(
+                        (call.kernel, call.settings, len(operands), len(operands) + len(own))
+                    )
+                    operands += own
+        tables = tuple(np.array(table, np.int64) for table in (passes, blocks, calls, operands))
+        tables[-1][:, 1:] *= self._layout.format.pack_bytes
+        return tables

@@ -1,0 +1,162 @@
+"""Numbers that stand for SIMD registers.
+
+A formula run on `Real` or `Complex` computes nothing: it writes the vector instructions of a
+kernel. Python's loops and branches unroll while it does, so a term that is absent costs nothing.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils
+
+# Fusing a*b + c is the only liberty taken: NaN and Inf must survive to be detected.
+_FLAGS = ("contract",)
+
+
+@dataclass(frozen=True)
+class Real:
+    """One real number in each lane."""
+
+    builder: ir.IRBuilder
+    value: ir.Value
+
+    def constant(self, number: float) -> Real:
+        return self._new(ir.Constant(self.value.type, [float(number)] * self.value.type.count))
+
+    def __add__(self, other: Real | float) -> Real:
+        return self._binary(self.builder.fadd, other)
+
+    def __sub__(self, other: Real | float) -> Real:
+        return self._binary(self.builder.fsub, other)
+
+    def __mul__(self, other: Real | float) -> Real:
+        return self._binary(self.builder.fmul, other)
+
+    def __truediv__(self, other: Real | float) -> Real:
+        return self._binary(self.builder.fdiv, other)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __neg__(self) -> Real:
+        return self._new(self.builder.fneg(self.value, flags=_FLAGS))
+
+    def __abs__(self) -> Real:
+        return self._intrinsic("fabs")
+
+    def sqrt(self) -> Real:
+        return self._intrinsic("sqrt")
+
+    def rounded(self) -> Real:
+        return self._intrinsic("rint")
+
+    def if_below(self, bound: Real | float, then: Real, otherwise: Real) -> Real:
+        """`then` in the lanes where self < bound; `otherwise` in the rest, and for NaN."""
+        below = self.builder.fcmp_ordered("<", self.value, self._operand(bound))
+        return self._new(self.builder.select(below, then.value, otherwise.value))
+
+    def split_exponent(self) -> tuple[Real, Real]:
+        """(m, e) with self = m·2^e and 1 ≤ m < 2, for positive normal numbers."""
+        builder, vector = self.builder, self.value.type
+        bits, fraction, bias = (64, 52, 1023) if self.is_double else (32, 23, 127)
+        words = ir.VectorType(ir.IntType(bits), vector.count)
+
+        def word(number: int) -> ir.Constant:
+            return ir.Constant(words, [number] * vector.count)
+
+        raw = builder.bitcast(self.value, words)
+        mantissa = builder.or_(builder.and_(raw, word(2**fraction - 1)), word(bias << fraction))
+        # AVX2 cannot convert 64-bit integers, so the exponent is read as the low bits of 2^52.
+        shifted = builder.or_(builder.lshr(raw, word(fraction)), word(bias + fraction << fraction))
+        exponent = self._new(builder.bitcast(shifted, vector)) - (2.0**fraction + bias)
+        return self._new(builder.bitcast(mantissa, vector)), exponent
+
+    def shuffle(self, other: Real, lanes: Sequence[int]) -> Real:
+        """Pick lanes from self followed by other."""
+        mask = ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), list(lanes))
+        return self._new(self.builder.shuffle_vector(self.value, other.value, mask))
+
+    @property
+    def is_double(self) -> bool:
+        return isinstance(self.value.type.element, ir.DoubleType)
+
+    def _new(self, value: ir.Value) -> Real:
+        return Real(self.builder, value)
+
+    def _operand(self, other: Real | float) -> ir.Value:
+        return (other if isinstance(other, Real) else self.constant(other)).value
+
+    def _binary(self, instruction: Any, other: Real | float) -> Real:
+        return self._new(instruction(self.value, self._operand(other), flags=_FLAGS))
+
+    def _intrinsic(self, name: str) -> Real:
+        vector = self.value.type
+        function = cgutils.get_or_insert_function(
+            self.builder.module,
+            ir.FunctionType(vector, [vector]),
+            f"llvm.{name}.v{vector.count}f{64 if self.is_double else 32}",
+        )
+        return self._new(self.builder.call(function, [self.value]))
+
+
+@dataclass(frozen=True)
+class Complex:
+    """One complex number in each lane, with the real and imaginary parts in separate registers."""
+
+    re: Real
+    im: Real
+
+    def __add__(self, other: Complex) -> Complex:
+        return Complex(self.re + other.re, self.im + other.im)
+
+    def __sub__(self, other: Complex) -> Complex:
+        return Complex(self.re - other.re, self.im - other.im)
+
+    def __mul__(self, other: Complex | Real | complex) -> Complex:
+        if isinstance(other, Real | float | int):
+            return Complex(self.re * other, self.im * other)
+        if isinstance(other, complex):
+            other = Complex(self.re.constant(other.real), self.re.constant(other.imag))
+        return Complex(
+            self.re * other.re - self.im * other.im, self.re * other.im + self.im * other.re
+        )
+
+    __rmul__ = __mul__
+
+    def plus_product(self, a: Complex, b: Complex) -> Complex:
+        """self + a·b, in four fused multiply-adds."""
+        return Complex(self.re + a.re * b.re - a.im * b.im, self.im + a.re * b.im + a.im * b.re)
+
+    def times_i(self) -> Complex:
+        return Complex(-self.im, self.re)
+
+    def conjugate(self) -> Complex:
+        return Complex(self.re, -self.im)
+
+    def squared_modulus(self) -> Real:
+        return self.re * self.re + self.im * self.im
+
+
+@dataclass(frozen=True)
+class Integer:
+    """A count or an address that is known only when the kernel runs."""
+
+    builder: ir.IRBuilder
+    value: ir.Value
+
+    def __add__(self, other: Integer | int) -> Integer:
+        return Integer(self.builder, self.builder.add(self.value, word_of(other)))
+
+    def __mul__(self, other: Integer | int) -> Integer:
+        return Integer(self.builder, self.builder.mul(self.value, word_of(other)))
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+
+def word_of(number: Integer | int) -> ir.Value:
+    return number.value if isinstance(number, Integer) else ir.Constant(ir.IntType(64), number)

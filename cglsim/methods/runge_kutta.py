@@ -1,0 +1,19 @@
+"""Explicit Runge–Kutta methods. They are stable only for steps of the order of h²."""
+
+from cglsim.methods.registry import State, System, method
+
+
+@method(order=2, work=2.5, source="Heun's method; Caliari and Cassini (2024), eq. (3)")
+def rk2(s: System, u: State, tau: float) -> State:
+    f1 = s.f(u, 0)
+    f2 = s.f(u + tau * f1, tau)
+    return u + tau / 2 * (f1 + f2)
+
+
+@method(order=4, work=5, source="Kutta's method; Caliari and Cassini (2024), eq. (4)")
+def rk4(s: System, u: State, tau: float) -> State:
+    f1 = s.f(u, 0)
+    f2 = s.f(u + tau / 2 * f1, tau / 2)
+    f3 = s.f(u + tau / 2 * f2, tau / 2)
+    f4 = s.f(u + tau * f3, tau)
+    return u + tau / 6 * (f1 + 2 * f2 + 2 * f3 + f4)

@@ -1,0 +1,62 @@
+"""Strang splitting and its extrapolations, which need no step backwards in time.
+
+Time passes in the linear flow and stands still in the nonlinear one. That keeps the step
+symmetric under a forcing, so that its error has only even powers of τ.
+"""
+
+import math
+from fractions import Fraction
+
+from cglsim.methods.registry import Estimated, Staggered, State, System, method
+
+
+def strang_steps(s: System, u: State, tau: float, count: int, order: int = 4) -> State:
+    """Cross τ in `count` Strang steps. Two half flows that meet are taken as one."""
+    h = tau / count
+    u = s.phi(h / 2, u, 0, order)
+    for k in range(1, count + 1):
+        u = s.phi(h if k < count else h / 2, s.exp(h, u), k * h, order)
+    return u
+
+
+_MERGED_FLOWS = Staggered(
+    first=lambda s, u, tau: s.exp(tau, s.phi(tau / 2, u, 0)),
+    step=lambda s, w, tau: s.exp(tau, s.phi(tau, w, 0)),
+    finish=lambda s, w, tau: s.phi(tau / 2, w, 0),
+)
+
+
+@method(order=2, work=1.3, source="Caliari and Cassini (2024), eq. (5)", staggered=_MERGED_FLOWS)
+def strang(s: System, u: State, tau: float) -> State:
+    return strang_steps(s, u, tau, 1)
+
+
+@method(order=4, work=4, source="Descombes (2001); Caliari and Cassini (2024), eq. (7)")
+def split4(s: System, u: State, tau: float) -> State:
+    return 4 / 3 * strang_steps(s, u, tau, 2) - 1 / 3 * strang_steps(s, u, tau, 1)
+
+
+@method(order=6, work=9, source="Strang splitting, extrapolated over 1, 2 and 3 substeps")
+def split6(s: System, u: State, tau: float) -> Estimated:
+    return _extrapolated(s, u, tau, order=6)
+
+
+@method(order=8, work=17, source="Strang splitting, extrapolated over 1, 2, 3 and 4 substeps")
+def split8(s: System, u: State, tau: float) -> Estimated:
+    return _extrapolated(s, u, tau, order=8)
+
+
+def _extrapolated(s: System, u: State, tau: float, order: int) -> Estimated:
+    results = {k: strang_steps(s, u, tau, k, order) for k in range(1, order // 2 + 1)}
+    best = _limit(results)
+    del results[1]
+    return Estimated(best, best - _limit(results), order - 2)
+
+
+def _limit(results: dict[int, State]) -> State:
+    """The value at h = 0 of the polynomial in h² through the results for h = τ/k."""
+    first, *rest = (
+        float(math.prod(Fraction(k * k, k * k - j * j) for j in results if j != k)) * result
+        for k, result in results.items()
+    )
+    return sum(rest, first)

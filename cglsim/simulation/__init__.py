@@ -1,0 +1,1 @@
+"""One run: its initial state, its steps, and what is recorded on the way."""

@@ -1,0 +1,91 @@
+"""Steps of one length. Many of them run in one call to the compiled loop."""
+
+from __future__ import annotations
+
+from time import perf_counter
+
+import numpy as np
+
+from cglsim.compute import graph
+from cglsim.compute.program import Program
+from cglsim.methods import System
+from cglsim.simulation.stepper import SECONDS_PER_CALL, Diverged, Stepper
+from cglsim.system.discrete import DiscreteSystem
+
+
+class EqualSteps(Stepper):
+    def __init__(self, system: DiscreteSystem, initial: np.ndarray) -> None:
+        super().__init__(system, initial)
+        self.tau = system.spec.time.step_length()
+        self._burst, self._filled_block = 1, -1
+        self._finish: Program | None = None
+        # Noise enters between steps, where the staggered form has no solution to add it to.
+        staggered = None if system.feeds.noise else self.method.staggered
+        if staggered:
+            self._first = system.program(staggered.first, self.tau, in_place=True)
+            self._step = system.program(staggered.step, self.tau, in_place=True)
+            self._finish = system.program(staggered.finish, self.tau, in_place=False)
+        else:
+            self._first = self._step = system.program(self._formula, self.tau, in_place=True)
+
+    def _formula(self, system: System, u: graph.State, tau: float) -> graph.State:
+        if not self.system.feeds.noise:
+            return self.method.step(system, u, tau)  # type: ignore[no-any-return]
+        before, after = (
+            self.system.linear.dealiased(graph.State(w)) for w in self.system.feeds.noise
+        )
+        return self.method.step(system, (u + before).summed(), tau) + after  # type: ignore[no-any-return]
+
+    @property
+    def time(self) -> float:
+        return self.steps * self.tau
+
+    def advance(self, target: float) -> bool:
+        remaining = round(target / self.tau) - self.steps
+        if remaining <= 0:
+            return True
+        feeds, count = self.system.feeds, min(remaining, self._burst if self.steps else 1)
+        if feeds.streaming:
+            count = min(count, feeds.block - self.steps % feeds.block)
+        started = perf_counter()
+        failed = self._run(self._step if self.steps else self._first, self.state, count)
+        elapsed = perf_counter() - started
+        self.seconds += elapsed
+        self.steps += failed or count
+        if failed:
+            raise Diverged(self.time)
+        self._burst = max(1, int(count * SECONDS_PER_CALL / max(elapsed, 1e-6)))
+        return count == remaining
+
+    def solution(self, target: float, values: np.ndarray) -> None:
+        buffer = self.state
+        if self._finish and self.steps:
+            buffer = self.system.machine.memory("solution", self.system.layout.state_packs)
+            if self._run(self._finish, buffer, 1):
+                raise Diverged(self.time)
+        self.system.layout.unpack(buffer, values)
+
+    def state_is_solution(self) -> bool:
+        return self._finish is None
+
+    def step_other(self, other: np.ndarray, start: int) -> bool:
+        """Take another state through the steps from `start` to now. False if it diverges."""
+        mine, steps = self.state, self.steps
+        self.state, self.steps = other, start
+        try:
+            while not self.advance(steps * self.tau):
+                pass
+        except Diverged:
+            return False
+        finally:
+            self.state, self.steps = mine, steps
+        return True
+
+    def _run(self, program: Program, target: np.ndarray, count: int) -> int:
+        feeds = self.system.feeds
+        block, start = divmod(self.steps, feeds.block)
+        if feeds.streaming and block != self._filled_block:
+            feeds.fill_forcing((block * feeds.block + np.arange(feeds.block)) * self.tau, self.tau)
+            feeds.fill_noise(block, self.tau)
+            self._filled_block = block
+        return program.run(self.state, target, count, start)

@@ -1,0 +1,61 @@
+"""Building the initial state from its parts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cglsim.space.regrid import values_at
+from cglsim.spec.errors import SpecError, located
+from cglsim.spec.initial import InitialNoise
+from cglsim.spec.run import RunSpec
+from cglsim.store.format import RunData
+from cglsim.store.readers import read_state, state_from_run
+
+
+class PrerunDiverged(SpecError):
+    pass
+
+
+def smooth_part(spec: RunSpec, prerun_result: Callable[[RunSpec], RunData] | None) -> np.ndarray:
+    """All but the noise. Without `prerun_result` the pre-runs are left out too."""
+    state = np.zeros((spec.equation.fields, *spec.shape), complex)
+    for field, prerun in spec.preruns().items() if prerun_result else ():
+        assert prerun_result is not None
+        with located("initial.prerun"):
+            result = prerun_result(prerun)
+            if result.attrs["status"] != "ok":
+                raise PrerunDiverged(f"it diverged at t = {result.attrs['diverged_at']:.6g}")
+            state[field] += state_from_run(result, spec)[0]
+    for field, values in enumerate(state):
+        entry = spec.initial_of(field)
+        if entry.expression:
+            with located("initial.expression"):
+                values += spec.evaluate(entry.expression)
+        if entry.file:
+            stored = read_state(entry.file, spec)
+            values += stored[field % len(stored)]
+        for dimension in map(spec.coordinates.index, entry.reflect or ()):
+            axis = spec.axes()[dimension]
+            values[:] = values_at(axis, values, axis.start + axis.stop - axis.nodes, dimension)
+    return state
+
+
+def add_noise(spec: RunSpec, state: np.ndarray) -> None:
+    """Fields that share one entry take consecutive numbers from its stream."""
+    entries = spec.initial or ()
+    for field, entry in enumerate(entries):
+        if entry.noise:
+            fields = state if len(entries) == 1 else state[field : field + 1]
+            fields += entry.noise.amplitude * _normals(entry.noise, fields.shape)
+
+
+def _normals(noise: InitialNoise, shape: tuple[int, ...]) -> np.ndarray:
+    if noise.generator == "numpy":
+        return np.random.default_rng(noise.seed).standard_normal(shape)
+    from cglsim.simulation.matlab_random import matlab_normals
+
+    # MATLAB fills an array with its first index running fastest.
+    normals = matlab_normals(noise.seed, int(np.prod(shape))).reshape(shape[0], *shape[:0:-1])
+    return normals.transpose(0, *range(len(shape) - 1, 0, -1))

@@ -1,0 +1,135 @@
+"""The time loop: step to the next record, take it, and now and then save a checkpoint."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from cglsim.simulation.equal_steps import EqualSteps
+from cglsim.simulation.interruption import CheckpointClock, deferred_signals
+from cglsim.simulation.lyapunov import Twin
+from cglsim.simulation.recording import Recorder
+from cglsim.simulation.stepper import Diverged, Stepper
+from cglsim.simulation.variable_steps import VariableSteps
+from cglsim.spec.run import RunSpec
+from cglsim.store.format import Checkpoint, RunData, provenance
+from cglsim.store.sinks import Sink
+from cglsim.system.discrete import DiscreteSystem
+
+Progress = Callable[[float], None]
+
+
+class TimeLoop:
+    def __init__(
+        self, spec: RunSpec, recorder: Recorder, sink: Sink, start: Checkpoint, threads: int
+    ) -> None:
+        """`start` has a state; if it also has steps, the run goes on from there."""
+        self._spec, self._recorder, self._sink = spec, recorder, sink
+        self._system = DiscreteSystem(spec, threads)
+        kind = EqualSteps if spec.time.steps else VariableSteps
+        state, numbers = start.arrays.pop("state"), start.numbers
+        self._stepper: Stepper = kind(self._system, state)
+        self._twin = None
+        if isinstance(self._stepper, EqualSteps) and spec.observables.lyapunov:
+            self._twin = Twin(self._stepper)
+        self._initial_tail = numbers["initial_tail"]
+        # The last sample: when it was due, and the time of the state that it saw.
+        self._due, self._sampled = numbers.get("due", -1.0), numbers.get("sampled", -1.0)
+        if "steps" in numbers:
+            self._stepper.restore(state, numbers)
+            if self._twin:
+                self._twin.restore(start.arrays.pop("twin"), numbers)
+            recorder.observer.memory = start.arrays
+
+    def run(self, name: str, progress: Progress | None) -> RunData:
+        attrs: dict[str, Any] = {"status": "ok"}
+        guard = deferred_signals() if self._sink.keeps_checkpoints else contextlib.nullcontext(bool)
+        with guard as asked_to_stop:
+            try:
+                if self._integrate(progress, asked_to_stop):
+                    return self._finish(name, attrs)
+            except Diverged as event:
+                return self._finish(name, {"status": "diverged", "diverged_at": event.time})
+        # The program's own handler took the signal and chose to go on.
+        return self.run(name, progress)
+
+    def _integrate(self, progress: Progress | None, asked_to_stop: Callable[[], bool]) -> bool:
+        stepper, twin, clock = self._stepper, self._twin, CheckpointClock()
+        snapshots, samples = self._recorder.snapshot_times, self._recorder.sample_times
+        next_sample = int(np.searchsorted(samples, self._due * (1 + 1e-12), side="right"))
+        while self._sink.counts["time"] < snapshots.size:
+            snapshot = float(snapshots[self._sink.counts["time"]])
+            sample = float(samples[next_sample]) if next_sample < samples.size else math.inf
+            target = min(snapshot, sample, twin.next_stop() if twin else math.inf)
+            if stepper.advance(target):
+                # Only where it would without the snapshots, which must change nothing.
+                if twin and target in (sample, twin.next_stop()):
+                    twin.follow()
+                self._record(target, target == snapshot, target == sample)
+                next_sample += target == sample
+            if progress:
+                progress(stepper.time)
+            if self._sink.keeps_checkpoints and ((stopping := asked_to_stop()) or clock.is_due()):
+                clock.run(self._save)
+                if stopping:
+                    return False
+        return True
+
+    def _record(self, time: float, snapshot: bool, sample: bool) -> None:
+        stepper, spec, values = self._stepper, self._spec, self._system.machine.spare()
+        # With variable steps, samples that the user did not time are taken at the last step.
+        exact = bool(spec.time.steps or spec.observables.every or time == spec.time.end)
+        if sample:
+            self._due, moment = time, time if exact else stepper.time
+            if moment > self._sampled:
+                self._sampled = moment
+                stepper.solution(moment, values)
+                given = {"lyapunov": self._twin.exponent()} if self._twin else {}
+                self._recorder.sample(self._sink, values, {"sample_time": moment} | given)
+        if snapshot:
+            if not (sample and exact):
+                stepper.solution(time, values)
+            self._recorder.snapshot(self._sink, time, values)
+
+    def _save(self) -> None:
+        self._recorder.flush(self._sink)
+        checkpoint = self._checkpoint(with_state=True)
+        checkpoint.arrays |= self._recorder.observer.memory
+        self._sink.save(checkpoint)
+
+    def _checkpoint(self, with_state: bool) -> Checkpoint:
+        layout = self._system.layout
+        numbers = {"initial_tail": self._initial_tail, "due": self._due, "sampled": self._sampled}
+        checkpoint = Checkpoint(numbers | self._stepper.progress())
+        if with_state:
+            checkpoint.arrays["state"] = layout.unpack(
+                self._stepper.state, self._system.machine.spare()
+            )
+        if self._twin:
+            checkpoint.numbers |= self._twin.progress()
+            checkpoint.arrays["twin"] = layout.unpack(self._twin.state)
+        return checkpoint
+
+    def _finish(self, name: str, outcome: dict[str, Any]) -> RunData:
+        spec, stepper = self._spec, self._stepper
+        self._recorder.flush(self._sink)
+        attrs = outcome | {
+            "seconds": stepper.seconds,
+            "steps": stepper.steps,
+            "rejected_steps": stepper.rejected,
+            "method": spec.time.method,
+            "threads": self._system.machine.threads,
+            "fields": spec.field_names,
+            "initial_tail": self._initial_tail,
+            "run": name,
+            "spec": json.dumps(spec.as_written()),
+            **provenance(),
+        }
+        resumable = self._sink.keeps_checkpoints and outcome["status"] == "ok"
+        resume = self._checkpoint(not stepper.state_is_solution()) if resumable else None
+        return self._sink.finish(attrs, resume)

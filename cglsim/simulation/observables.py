@@ -1,0 +1,136 @@
+"""The numbers that are measured during a run. docs/sweeps.md defines each."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cglsim.simulation.spectra import Spectra
+from cglsim.simulation.topology import defect_count, winding_numbers
+from cglsim.space import Axis
+from cglsim.spec.observable_names import OBSERVABLES, observables_of, of_field
+from cglsim.spec.run import RunSpec
+from cglsim.store.format import Series
+
+_LIT = 0.1  # a place is occupied where |u| is above this share of its peak
+_EDGE = 0.02  # this share of an axis, at each end, is its edge
+_CONFINED = 0.8  # a state that occupies less of an axis than this has edges to speak of
+
+
+class Observer:
+    """Measures consecutive samples, given in batches of shape (samples, fields, *grid)."""
+
+    def __init__(self, spec: RunSpec) -> None:
+        self._spec, self._axes = spec, spec.axes()
+        self.spectra = Spectra(spec)
+        # What the next sample is compared with.
+        self.memory: dict[str, np.ndarray] = {}
+
+    def series(self) -> dict[str, Series]:
+        series = {}
+        for field in self._spec.field_names:
+            for name in observables_of(len(self._axes)):
+                series[of_field(name, field)] = Series(
+                    ("sample",), (), np.dtype(float), OBSERVABLES[name]
+                )
+            series[of_field("spectrum", field)] = Series(
+                ("sample", "k"),
+                self.spectra.wavenumbers.shape,
+                np.dtype(np.float32),
+                "mean |u|² in the band of |kₓ| that starts at k",
+            )
+        return series
+
+    def measure(self, states: np.ndarray) -> dict[str, np.ndarray]:
+        # A state of 0, or one about to overflow, gives NaN where a ratio has no meaning.
+        with np.errstate(all="ignore"):
+            rows = {
+                of_field(name, field): values
+                for number, field in enumerate(self._spec.field_names)
+                for name, values in self._measure_field(states[:, number], field).items()
+            }
+            return {n: v.astype(np.float32) if v.ndim > 1 else v for n, v in rows.items()}
+
+    def _measure_field(self, u: np.ndarray, field: str) -> dict[str, np.ndarray]:
+        modulus = np.abs(u).astype(float, copy=False)
+        flat = modulus.reshape(len(u), -1)
+        marginals = [self._marginal(modulus, k) for k in range(len(self._axes))]
+        mass = (marginals[0] * self._axes[0].weights).sum(axis=1)
+        volume = np.prod([axis.weights.sum() for axis in self._axes])
+        rows = {
+            "mass": mass,
+            "min_abs": flat.min(axis=1),
+            "max_abs": flat.max(axis=1),
+            "coherence": np.abs(self._integral(u)) ** 2 / (volume * mass),
+            "modulus_change": self._change(flat, of_field("modulus", field)),
+            **self._confinement(marginals),
+            **self.spectra.measure(u),
+        }
+        for suffix, axis, marginal in zip(("", "_y", "_z"), self._axes, marginals, strict=False):
+            rows[f"pulse_centre{suffix}"], rows[f"pulse_width{suffix}"] = _moments(axis, marginal)
+        periodic = [axis.periodic for axis in self._axes]
+        if len(self._axes) > 1:
+            counts = [defect_count(*pair, periodic) for pair in zip(u, modulus, strict=True)]
+            return rows | {"defects": np.array(counts, float)}
+        winding, key = winding_numbers(u, modulus, periodic[0]), of_field("winding", field)
+        jumps = np.diff(winding, prepend=self.memory.get(key, winding[:1]))
+        self.memory[key] = winding[-1:]
+        return rows | {"winding": winding, "phase_slips": np.nan_to_num(np.abs(np.rint(jumps)))}
+
+    def _integral(self, values: np.ndarray) -> np.ndarray:
+        for axis in reversed(self._axes):
+            values = np.einsum("...k,k->...", values, axis.weights.astype(values.dtype))
+        return values
+
+    def _marginal(self, modulus: np.ndarray, kept: int) -> np.ndarray:
+        """|u|², integrated over every axis but one."""
+        letters = "xyz"[: len(self._axes)]
+        others = [k for k in range(len(letters)) if k != kept]
+        terms = ",".join([f"s{letters}"] * 2 + [letters[k] for k in others])
+        weights = (self._axes[k].weights for k in others)
+        return np.asarray(np.einsum(f"{terms}->s{letters[kept]}", modulus, modulus, *weights))
+
+    def _confinement(self, marginals: list[np.ndarray]) -> dict[str, np.ndarray]:
+        shares, edges = [], []
+        for axis, marginal in zip(self._axes, marginals, strict=True):
+            peak = marginal.max(axis=1)
+            lit = marginal > _LIT**2 * peak[:, None]
+            shares.append((lit * axis.weights).sum(axis=1) / axis.weights.sum())
+            inset = np.minimum(axis.nodes - axis.nodes[0], axis.nodes[-1] - axis.nodes)
+            edges.append(np.sqrt(marginal[:, inset <= _EDGE * axis.length].max(axis=1) / peak))
+        occupancy = np.min(shares, axis=0)
+        # A stripe is meant to touch the edges that it runs between.
+        counted = (np.array(shares) < _CONFINED) | (occupancy >= _CONFINED)
+        return {"occupancy": occupancy, "edge_level": np.where(counted, edges, 0).max(axis=0)}
+
+    def _change(self, modulus: np.ndarray, key: str) -> np.ndarray:
+        """How far |u| moved since the sample before, over how much it varies in space."""
+        # The first difference overwrites the remembered array: on a large grid there is no other.
+        first = self.memory.pop(key, None)
+        first = modulus[:1].copy() if first is None else first
+        first -= modulus[:1]
+        moved = np.concatenate([_squares(first), _squares(np.diff(modulus, axis=0))])
+        squares, mean = _squares(modulus), modulus.mean(axis=1)
+        spread = np.maximum(squares - modulus.shape[1] * mean**2, 1e-12 * squares)
+        first[:] = modulus[-1]
+        self.memory[key] = first
+        return np.asarray(np.sqrt(moved / spread))
+
+
+def _squares(rows: np.ndarray) -> np.ndarray:
+    return np.asarray(np.einsum("sk,sk->s", rows, rows))
+
+
+def _moments(axis: Axis, density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the standard deviation of position."""
+    share = density * axis.weights
+    share /= share.sum(axis=1, keepdims=True)
+    # Distances count from the peak, so that a pulse is whole even where it crosses the ends.
+    origin = axis.nodes[density.argmax(axis=1)]
+    offsets = axis.nodes - origin[:, None]
+    if axis.periodic:
+        offsets -= axis.length * np.rint(offsets / axis.length)
+    share *= offsets
+    mean = share.sum(axis=1)
+    width = np.sqrt(np.maximum(np.einsum("sk,sk->s", share, offsets) - mean**2, 0))
+    centre = origin + mean
+    return axis.start + (centre - axis.start) % axis.length if axis.periodic else centre, width

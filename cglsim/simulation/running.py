@@ -1,0 +1,134 @@
+"""From a spec to a result, in memory or in a store."""
+
+from __future__ import annotations
+
+import hashlib
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from cglsim.compute.machine import blas_on_one_thread
+from cglsim.simulation import capacity, extension, initial_state
+from cglsim.simulation.loop import Progress, TimeLoop
+from cglsim.simulation.recording import Recorder
+from cglsim.spec.cost import estimate
+from cglsim.spec.errors import SpecError
+from cglsim.spec.identity import run_name
+from cglsim.spec.run import RunSpec
+from cglsim.store.claim import claimed
+from cglsim.store.format import Checkpoint, RunData, StoreError
+from cglsim.store.sinks import MemorySink
+
+_log = logging.getLogger("cglsim")
+
+
+@dataclass
+class Run:
+    spec: RunSpec
+    threads: int
+    initial: np.ndarray | None = None  # in place of the spec's
+    name: str = ""
+    prerun_result: Callable[[RunSpec], RunData] | None = None  # by default it is computed here
+    progress: Progress | None = None
+
+    def __post_init__(self) -> None:
+        self.spec.require_steps()
+        if self.initial is None and self.spec.initial is None:
+            raise SpecError("this is missing; give an `expression`, `noise` or a `file`", "initial")
+        if not self.name:
+            content = None if self.initial is None else np.ascontiguousarray(self.initial, complex)
+            self.name = run_name(
+                self.spec, None if content is None else hashlib.sha256(content.data).hexdigest()
+            )
+        self._cost = estimate(self.spec)
+
+    def in_memory(self) -> RunData:
+        advice = "use fewer points, or stream the snapshots to a store"
+        capacity.require_memory(self._cost.memory + self._cost.disk, advice)
+        with blas_on_one_thread():
+            recorder = Recorder(self.spec)
+            sink = MemorySink(recorder.schema())
+            loop = TimeLoop(self.spec, recorder, sink, self._start(recorder), self.threads)
+            return loop.run(self.name, self.progress)
+
+    def to_store(
+        self, path: Path, overwrite: bool = False, relatives: Sequence[Path] = ()
+    ) -> RunData:
+        """Reuse what is at the path: the result, a checkpoint, or the same run to an earlier end."""
+        from cglsim.store.opening import read_resume, read_store
+        from cglsim.store.zarr_sink import ZarrSink
+
+        capacity.require_memory(self._cost.memory, "use fewer points, or a larger machine")
+        with claimed(path) as claim, blas_on_one_thread():
+            found = _standing_at(path, overwrite)
+            if found and found.attrs["run"] == self.name:
+                _log.info("%s already holds this run", path)
+                if claim.is_for(self.name):
+                    claim.discard()
+                return found
+            recorder = Recorder(self.spec)
+            candidates = {path: found} if found else {each: read_store(each) for each in relatives}
+            origins = [
+                (extension.sample_count(run), float(run["time"][-1]), source, run, rows)
+                for source, run in candidates.items()
+                if (rows := extension.snapshots_to_keep(run, self.name, recorder.snapshot_times))
+                is not None
+            ]
+            if found and not origins and not overwrite:
+                raise StoreError(
+                    "it holds a different run; choose another name, or ask to overwrite it",
+                    file=path,
+                )
+            claim.begin(self.name, overwrite)
+            sink = ZarrSink(recorder.schema(max((each[0] for each in origins), default=0)), claim)
+            if (start := sink.checkpoint) is not None:
+                _log.info("Resuming from the checkpoint after step %d", start.numbers["steps"])
+            else:
+                capacity.require_disk(self._cost.disk, claim.folder)
+            if start is None and origins:
+                _, end, source, earlier, rows = max(origins, key=lambda each: each[1])
+                _log.info("Continuing the run that ended at t = %g", end)
+                start = extension.carry_over(earlier, rows, read_resume(source), recorder, sink)
+            loop = TimeLoop(self.spec, recorder, sink, start or self._start(recorder), self.threads)
+            return loop.run(self.name, self.progress)
+
+    def _start(self, recorder: Recorder) -> Checkpoint:
+        spec = self.spec
+        if self.initial is None:
+            state = initial_state.smooth_part(spec, self.prerun_result or self._computed_here())
+        else:
+            state = np.broadcast_to(self.initial, (spec.equation.fields, *spec.shape))
+        if spec.precision == "single" and np.abs(state).max() > np.finfo(np.float32).max:
+            raise SpecError("it is too large for `precision: single`", "initial")
+        # Measured before the noise is added, which is rough on purpose.
+        tail = recorder.observer.spectra.tail(state) if spec.observables.record else 0.0
+        if self.initial is None:
+            initial_state.add_noise(spec, state)
+        return Checkpoint({"initial_tail": tail}, {"state": state})
+
+    def _computed_here(self) -> Callable[[RunSpec], RunData]:
+        results: dict[str, RunData] = {}
+
+        def result(prerun: RunSpec) -> RunData:
+            run = Run(prerun, self.threads)
+            if run.name not in results:
+                results[run.name] = run.in_memory()
+            return results[run.name]
+
+        return result
+
+
+def _standing_at(path: Path, overwrite: bool) -> RunData | None:
+    from cglsim.store.opening import DamagedStore, read_store
+
+    if not path.exists() or (path.is_dir() and not any(path.iterdir())):
+        return None
+    try:
+        return read_store(path)
+    except DamagedStore as error:
+        if overwrite:
+            return None
+        raise StoreError(f"{error.problem}; ask to overwrite it", file=path) from None

@@ -1,0 +1,78 @@
+"""Spectra: how well the grid resolves a state, and on which scales it varies along x."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from cglsim.space import Axis
+from cglsim.spec.run import RunSpec
+
+_TAIL = 0.75  # modes finer than this share of the finest make the tail
+_PIECE_POINTS = 2**17
+
+
+class Spectra:
+    """Its methods take states of one field, of shape (samples, *grid)."""
+
+    def __init__(self, spec: RunSpec) -> None:
+        self._axes = spec.axes()
+        self._finest = min(spec.kept_fineness(), 1.0)
+        x = self._axes[0]
+        spacings = np.diff(x.nodes)
+        self._even = spacings.size == 0 or np.allclose(spacings, spacings[0])
+        self._period = x.points * spacings[0] if self._even and spacings.size else x.length
+        modes = np.abs(np.rint(np.fft.fftfreq(x.points) * x.points)).astype(int)
+        per_band = -(-(modes.max() + 1) // spec.observables.spectrum_bins)
+        self._by_band = np.argsort(modes, kind="stable")
+        bands = modes[self._by_band] // per_band
+        self._band_starts = np.flatnonzero(np.diff(bands, prepend=-1))
+        self.wavenumbers = 2 * np.pi / self._period * per_band * np.unique(bands)
+
+    def measure(self, u: np.ndarray) -> dict[str, np.ndarray]:
+        x, powers = self._axes[0], self._powers(u)
+        fourier = powers[0] if x.periodic else _power(u, 1, functools.partial(self._fourier, x))
+        total = fourier.sum(axis=1)
+        shares = fourier / total[:, None]
+        return {
+            "spectral_tail": self._tails(powers),
+            "spectrum": np.add.reduceat(fourier[:, self._by_band], self._band_starts, axis=1),
+            # ∫|C(r)|² dr, for the autocorrelation C with C(0) = 1
+            "correlation_length": self._period * (shares * shares).sum(axis=1),
+        }
+
+    def tail(self, u: np.ndarray) -> float:
+        """The largest spectral tail among the states."""
+        with np.errstate(all="ignore"):
+            return float(np.nan_to_num(self._tails(self._powers(u))).max())
+
+    def _powers(self, u: np.ndarray) -> list[np.ndarray]:
+        return [_power(u, k, axis.coefficients) for k, axis in enumerate(self._axes, start=1)]
+
+    def _tails(self, powers: list[np.ndarray]) -> np.ndarray:
+        shares = [
+            power[:, axis.fineness > _TAIL * self._finest].sum(axis=1)
+            / np.maximum(power.sum(axis=1), np.finfo(float).tiny)
+            for axis, power in zip(self._axes, powers, strict=True)
+        ]
+        return np.asarray(np.sqrt(np.max(shares, axis=0)))
+
+    def _fourier(self, axis: Axis, values: np.ndarray) -> np.ndarray:
+        if not self._even:
+            even = axis.start + (np.arange(axis.points) + 0.5) * axis.length / axis.points
+            values = axis.interpolate(values, even)
+        return np.fft.fft(values, norm="forward")
+
+
+def _power(u: np.ndarray, dimension: int, expand: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """|coefficient|² along one dimension, averaged over the others, in pieces of bounded size."""
+    lines = np.moveaxis(u, dimension, -1)
+    lines = lines if lines.ndim > 2 else lines[:, None]
+    total: np.ndarray | float = 0.0
+    for piece in np.array_split(lines, min(lines.shape[1], -(-u[0].size // _PIECE_POINTS)), axis=1):
+        coefficients = expand(np.ascontiguousarray(piece, complex))
+        power = coefficients.real**2 + coefficients.imag**2
+        total = total + power.reshape(len(u), -1, power.shape[-1]).sum(axis=1)
+    return np.asarray(total) / (u[0].size / lines.shape[-1])

@@ -1,0 +1,57 @@
+"""What the time loop asks of equal and of variable steps."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from cglsim.methods import METHODS
+from cglsim.system.discrete import DiscreteSystem
+
+# A stepper hands back control this often, for the progress bar, signals and checkpoints.
+SECONDS_PER_CALL = 0.2
+
+
+class Diverged(Exception):
+    def __init__(self, time: float) -> None:
+        self.time = time
+
+
+class Stepper(ABC):
+    def __init__(self, system: DiscreteSystem, initial: np.ndarray) -> None:
+        self.system = system
+        self.method = METHODS[str(system.spec.time.method)]
+        self.state = system.layout.pack(initial)
+        self.steps = self.rejected = 0
+        self.seconds = 0.0
+        if system.spec.dealias:
+            projection = system.program(
+                lambda s, u, _: system.linear.dealiased(u), 1, in_place=True
+            )
+            projection.run(self.state, self.state)
+
+    @property
+    @abstractmethod
+    def time(self) -> float: ...
+
+    @abstractmethod
+    def advance(self, target: float) -> bool:
+        """Step for a while. True once no further step fits before the target."""
+
+    @abstractmethod
+    def solution(self, target: float, values: np.ndarray) -> None:
+        """Write the solution at the target just reached, and leave the steps undisturbed."""
+
+    @abstractmethod
+    def state_is_solution(self) -> bool:
+        """Whether the last snapshot is enough to go on from."""
+
+    def progress(self) -> dict[str, float]:
+        """With the state, all that is needed to go on."""
+        return {"steps": self.steps, "rejected": self.rejected, "seconds": self.seconds}
+
+    def restore(self, state: np.ndarray, progress: dict[str, float]) -> None:
+        self.system.layout.pack(state, self.state)
+        self.steps, self.rejected = int(progress["steps"]), int(progress["rejected"])
+        self.seconds = progress["seconds"]

@@ -1,0 +1,71 @@
+"""The paper's fourth-order finite differences, for Dirichlet and Neumann ends.
+
+The grid has equal cells from wall to wall. A Neumann wall is a node; a Dirichlet wall, where u is
+known, is not.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from cglsim.space.axis import MatrixAxis
+
+# By order of the derivative, and times 12·h^order. The last two start at the left wall; the
+# Neumann row uses ∂u = 0 there in place of a sixth point.
+_CENTRED = {1: [1, -8, 0, 8, -1], 2: [-1, 16, -30, 16, -1]}
+_BESIDE_WALL = {1: [-3, -10, 18, -6, 1, 0], 2: [10, -15, -4, 14, -6, 1]}
+_NEUMANN_WALL = {1: [0, 0, 0, 0, 0, 0], 2: [-145 / 3, 56, -6, -8 / 3, 1, 0]}
+
+
+class Differences(MatrixAxis):
+    basis = "differences"
+    extent = "bounded"
+    point_limits = (6, 8192)
+
+    @cached_property
+    def _cells(self) -> int:
+        return self.points - 1 + self.ends.count("dirichlet")
+
+    @cached_property
+    def _unknowns(self) -> slice:
+        first = int(self.ends[0] == "dirichlet")
+        return slice(first, first + self.points)
+
+    @cached_property
+    def _grid(self) -> np.ndarray:
+        return self.start + np.arange(self._cells + 1) * self.length / self._cells
+
+    @cached_property
+    def nodes(self) -> np.ndarray:
+        return self._grid[self._unknowns]
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        # |u|² is flat at both kinds of wall, which makes the trapezoidal rule of order four.
+        weights = np.full(self._cells + 1, self.length / self._cells)
+        weights[[0, -1]] /= 2
+        return weights[self._unknowns]
+
+    def derivative(self, order: int) -> np.ndarray:
+        size = self._cells + 1
+        matrix = np.zeros((size, size))
+        for row in range(2, size - 2):
+            matrix[row, row - 2 : row + 3] = _CENTRED[order]
+        matrix[:2, :6] = _NEUMANN_WALL[order], _BESIDE_WALL[order]
+        matrix[-2:, -6:] = (-1) ** order * matrix[1::-1, 5::-1]
+        return matrix[self._unknowns, self._unknowns] / (12 * (self.length / self._cells) ** order)
+
+    def coefficients(self, values: np.ndarray) -> np.ndarray:
+        from scipy import fft
+
+        transform = fft.dst if self.ends[0] == "dirichlet" else fft.dct
+        return np.asarray(transform(values, type=1 if self.ends[0] == self.ends[1] else 3))
+
+    def interpolate(self, values: np.ndarray, x: np.ndarray) -> np.ndarray:
+        from scipy.interpolate import make_interp_spline
+
+        with_walls = np.zeros((*values.shape[:-1], self._cells + 1), values.dtype)
+        with_walls[..., self._unknowns] = values
+        return np.asarray(make_interp_spline(self._grid, with_walls, k=5, axis=-1)(x))

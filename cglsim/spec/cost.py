@@ -1,0 +1,53 @@
+"""What a run will need, estimated from its spec. The figures are rough, and err on the high side."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from cglsim.methods import METHODS
+from cglsim.spec.run import RunSpec
+
+_SECONDS_PER_POINT = 2e-9  # one exponential, along one periodic axis, on one core
+_POINTS_PER_THREAD = 2**15
+
+
+class Cost(NamedTuple):
+    steps: int
+    core_seconds: float
+    threads: int  # how many it can keep busy
+    memory: int  # bytes, beyond the interpreter's, when it streams to a store
+    disk: int
+
+
+def estimate(spec: RunSpec) -> Cost:
+    time, equation = spec.time, spec.equation
+    method, points = METHODS[str(time.method)], spec.points * equation.fields
+    matrices = [axis.points for axis in spec.domain if axis.basis != "fourier"]
+    modal = equation.is_fractional() or method.name == "etdrk4"
+    per_axis = [
+        1 if axis.basis == "fourier" else 2 if axis.basis == "differences" and not modal else 1 + axis.points / 32
+        for axis in spec.domain
+    ]  # fmt: skip
+    work = method.work * sum(per_axis) * (4 if spec.dealias else 1)
+    work += 20 * bool(equation.noise) + 10 * method.order * bool(equation.forcing)
+    steps = time.steps or _guess_steps(spec)
+    seconds = steps * (points * work * _SECONDS_PER_POINT + 1e-6) * (1 + spec.observables.lyapunov)
+    setup = sum(n**3 for n in matrices) * 5e-9 * (10 if time.tolerance else 1)
+
+    arrays = 4 + method.order // 2 + 3 * bool(time.tolerance) + 8 * modal + 3 * bool(equation.noise)
+    arrays += 3 * spec.observables.lyapunov + method.order * (bool(equation.forcing) + spec.dealias)
+    # In 1D the tables of the transform are many times the state.
+    tables = 60 * points * 16 if len(spec.domain) == 1 else 0
+    memory = arrays * spec.state_bytes + tables + 12 * 16 * max(matrices, default=0) ** 2
+    samples = time.end / spec.observables.every if spec.observables.every else 256
+    records = spec.observables.record * samples * (4 * spec.observables.spectrum_bins + 160)
+    disk = (spec.output.count(time) + bool(time.tolerance)) * spec.state_bytes + int(records)
+    threads = 1 if len(spec.domain) == 1 else max(1, points // _POINTS_PER_THREAD)
+    return Cost(steps, seconds + setup + 5e-3, threads, memory, disk)
+
+
+def _guess_steps(spec: RunSpec) -> int:
+    order = min(METHODS[str(spec.time.method)].order, 6)
+    step = min(float(spec.time.tolerance or 0) ** (1 / (order + 1)), spec.time.max_step or math.inf)
+    return math.ceil(min(spec.time.end / step, 1e15))

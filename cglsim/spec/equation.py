@@ -1,0 +1,198 @@
+"""The `equation` section, and the literature's other names for its coefficients."""
+
+from __future__ import annotations
+
+from typing import Annotated, NamedTuple, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from cglsim.spec.errors import SpecError
+from cglsim.spec.values import (
+    ComplexText,
+    Count,
+    Formula,
+    OneOrMore,
+    Positive,
+    Real,
+    Section,
+    Seed,
+    at_least,
+    at_most,
+)
+
+Coefficient = OneOrMore[Real]
+Diffusion = OneOrMore[Annotated[Real, at_least(0, ", or the problem is ill-posed")]]
+_ZERO = (0.0,)
+
+
+class Convention(NamedTuple):
+    names: dict[str, tuple[str, float]]  # its name → the paper's, and the factor that gives it
+    fixed: dict[str, float]
+
+
+_SCALED = {"alpha1": 1.0, "alpha2": 1.0, "alpha3": -1.0}
+CONVENTIONS = (
+    Convention({"b": ("beta1", 1), "c": ("beta3", -1)}, _SCALED),
+    Convention({"c1": ("beta1", 1), "c3": ("beta3", 1)}, _SCALED),
+    Convention(
+        {
+            "delta": ("alpha2", 1),
+            "beta": ("alpha1", 1),
+            "D": ("beta1", 0.5),
+            "epsilon": ("alpha3", 1),
+            "mu": ("alpha4", 1),
+            "nu": ("beta4", 1),
+        },
+        {"beta3": 1.0},
+    ),
+)
+# What makes a field's own equation, without the other fields and without the place.
+OWN_COEFFICIENTS = (
+    *("alpha1", "beta1", "alpha2", "alpha3", "beta3", "alpha4", "beta4", "alpha6", "beta6"),
+    "laplacian_power",
+)
+
+
+class WhiteNoise(Section):
+    amplitude: OneOrMore[Annotated[Real, at_least(0)]]
+    """σ in du = … + σ dW, with E[dW(x) dW*(x′)] = δ(x − x′) dt."""
+    seed: Seed = 0
+    """Chooses the path."""
+
+
+class Equation(Section):
+    fields: Annotated[Count, at_most(32)] = 1
+    """How many fields. Any coefficient may be a list with one entry per field."""
+    alpha0: Coefficient = _ZERO
+    """Drift α₀∂ₓu. One number drifts two fields in opposite ways."""
+    alpha1: Diffusion = _ZERO
+    """Diffusion, in (α₁ + iβ₁)Δu."""
+    beta1: Coefficient = _ZERO
+    """Dispersion."""
+    alpha2: Coefficient = _ZERO
+    """Linear gain α₂u."""
+    alpha3: Coefficient = _ZERO
+    """Cubic gain, in (α₃ + iβ₃)|u|²u."""
+    beta3: Coefficient = _ZERO
+    """Cubic frequency shift."""
+    alpha4: Coefficient = _ZERO
+    """Quintic gain, in (α₄ + iβ₄)|u|⁴u."""
+    beta4: Coefficient = _ZERO
+    """Quintic frequency shift."""
+    alpha5: Coefficient = _ZERO
+    """Coupling α₅|v|²u to every other field v."""
+    alpha6: Coefficient = _ZERO
+    """Septic gain, in (α₆ + iβ₆)|u|⁶u."""
+    beta6: Coefficient = _ZERO
+    """Septic frequency shift."""
+    coupling: tuple[tuple[ComplexText, ...], ...] | None = None
+    """A complex matrix C, in place of `alpha5`: field f gains Σⱼ C[f][j]|uⱼ|²u_f."""
+    laplacian_power: OneOrMore[Annotated[Positive, at_most(4)]] = (1.0,)
+    """s, which turns Δ into −(−Δ)^s."""
+    potential: OneOrMore[Formula] | None = None
+    """A complex V(x, y, z), for the term Vu."""
+    forcing: OneOrMore[Formula] | None = None
+    """A complex F(x, y, z, t), added to the right-hand side."""
+    noise: WhiteNoise | None = None
+    """Additive white noise."""
+    b: Coefficient | None = None
+    """(b, c) convention: β₁ = b."""
+    c: Coefficient | None = None
+    """(b, c) convention: β₃ = −c."""
+    c1: Coefficient | None = None
+    """(c₁, c₃) convention: β₁ = c₁."""
+    c3: Coefficient | None = None
+    """(c₁, c₃) convention: β₃ = c₃."""
+    delta: Coefficient | None = None
+    """Optics convention: α₂ = δ."""
+    beta: Diffusion | None = None
+    """Optics convention: α₁ = β."""
+    D: Coefficient | None = None
+    """Optics convention: β₁ = D/2."""
+    epsilon: Coefficient | None = None
+    """Optics convention: α₃ = ε."""
+    mu: Coefficient | None = None
+    """Optics convention: α₄ = μ."""
+    nu: Coefficient | None = None
+    """Optics convention: β₄ = ν."""
+
+    @model_validator(mode="after")
+    def _settle(self) -> Self:
+        lists = {name: getattr(self, name) for name in self.model_fields_set - {"coupling"}}
+        lists["noise.amplitude"] = self.noise and self.noise.amplitude
+        for name, values in lists.items():
+            if isinstance(values, tuple) and len(values) not in (1, self.fields):
+                raise SpecError(
+                    f"it has {len(values)} entries, but `fields` is {self.fields}; "
+                    "give one value, or one per field",
+                    name,
+                )
+        self._convert_conventions()
+        self._check_coupling()
+        if self.noise and not any(self.noise.amplitude):
+            self.noise = None
+        return self
+
+    def _convert_conventions(self) -> None:
+        owners = {name: name for name in self.model_fields_set}
+        for convention in CONVENTIONS:
+            used = [name for name in convention.names if getattr(self, name) is not None]
+            if not used:
+                continue
+            values: dict[str, tuple[float, ...]] = {n: (v,) for n, v in convention.fixed.items()}
+            for name, (target, factor) in convention.names.items():
+                values[target] = tuple(factor * v + 0.0 for v in getattr(self, name) or _ZERO)
+                setattr(self, name, None)
+            for target, value in values.items():
+                if target in owners:
+                    raise SpecError(
+                        f"it belongs to the ({', '.join(convention.names)}) convention, which "
+                        f"cannot be mixed with `{owners[target]}`; use one set of names",
+                        used[0],
+                    )
+                owners[target] = used[0]
+                setattr(self, target, value)
+
+    def _check_coupling(self) -> None:
+        if self.fields == 1 and any(self.alpha5):
+            raise SpecError("it couples fields, but there is only one; add `fields: 2`", "alpha5")
+        if self.fields > 2 and len(self.alpha0) == 1 and self.alpha0[0]:
+            raise SpecError(f"with {self.fields} fields, list the drift of each", "alpha0")
+        if self.coupling is not None:
+            if any(self.alpha5):
+                raise SpecError("give either this or `alpha5`", "coupling")
+            if [len(row) for row in self.coupling] != [self.fields] * self.fields:
+                raise SpecError(f"expected {self.fields} rows of {self.fields} numbers", "coupling")
+
+    def per_field(self, name: str) -> np.ndarray:
+        values = getattr(self, name)
+        return np.array(values if len(values) > 1 else values * self.fields)
+
+    def diffusion(self) -> np.ndarray:
+        return self.per_field("alpha1") + 1j * self.per_field("beta1")
+
+    def drift(self) -> np.ndarray:
+        opposite = self.fields == 2 and len(self.alpha0) == 1
+        return self.per_field("alpha0") * ([1, -1] if opposite else 1)
+
+    def polynomial(self) -> np.ndarray:
+        """For each field, the coefficients of its own |u|², |u|⁴ and |u|⁶."""
+        columns = [self.per_field(f"alpha{k}") + 1j * self.per_field(f"beta{k}") for k in (3, 4, 6)]
+        columns[0] = columns[0] + np.diag(self._coupling())
+        return np.stack(columns, axis=1)
+
+    def cross_coupling(self) -> np.ndarray:
+        return self._coupling() * (1 - np.eye(self.fields))
+
+    def degree(self) -> int:
+        """The highest power of |u|² in the nonlinearity, and at least 1."""
+        return int(max(np.flatnonzero(self.polynomial().any(axis=0)), default=0)) + 1
+
+    def is_fractional(self) -> bool:
+        return any(power != 1 for power in self.laplacian_power)
+
+    def _coupling(self) -> np.ndarray:
+        if self.coupling is None:
+            return self.per_field("alpha5")[:, None] * (1 - np.eye(self.fields, dtype=complex))
+        return np.array([[complex(entry) for entry in row] for row in self.coupling])

@@ -1,0 +1,46 @@
+"""The one error that bad input raises."""
+
+from __future__ import annotations
+
+import contextlib
+import difflib
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+
+class SpecError(ValueError):
+    """Bad input. The message gives the file, the key, what is wrong, and the likely fix."""
+
+    def __init__(self, problem: str, key: str = "", file: Path | str | None = None) -> None:
+        super().__init__(problem, key, file)
+        self.problem, self.key, self.file = problem, key, file
+
+    def __str__(self) -> str:
+        return ": ".join(str(part) for part in (self.file, self.key, self.problem) if part)
+
+
+@contextlib.contextmanager
+def located(key: str = "", file: Path | str | None = None) -> Iterator[None]:
+    """Put errors raised inside under a key, and in a file unless they name one."""
+    try:
+        yield
+    except SpecError as error:
+        raise type(error)(error.problem, join(key, error.key), error.file or file) from None
+
+
+def join(*parts: object) -> str:
+    return ".".join(str(part) for part in parts if part != "")
+
+
+def suggestion(name: object, known: Iterable[str]) -> str:
+    known = list(known)
+    by_lower_case = {each.lower(): each for each in known}
+    close = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1)
+    if close:
+        return f"did you mean `{by_lower_case[close[0]]}`?"
+    return f"choose from {', '.join(known)}" if known else "there are none"
+
+
+def brief(value: object) -> str:
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."

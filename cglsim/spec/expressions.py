@@ -1,0 +1,176 @@
+"""Mathematical expressions. They are parsed and walked; nothing in them is ever executed."""
+
+from __future__ import annotations
+
+import ast
+import functools
+import re
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from cglsim.spec.errors import SpecError, brief, suggestion
+
+LONGEST, DEEPEST = 10_000, 200
+
+CONSTANTS: dict[str, complex] = {"pi": np.pi, "π": np.pi, "e": np.e, "i": 1j, "j": 1j}
+COORDINATES = ("x", "y", "z")
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    # A whole power of a real number must stay real, or it could not be compared.
+    whole = np.isrealobj(exponent) and np.all(exponent == np.rint(exponent))
+    return np.power(base, exponent) if whole else np.emath.power(base, exponent)
+
+
+def _sech(z: Any) -> Any:
+    decay = np.exp(np.where(np.real(z) < 0, z, -z))
+    return 2 * decay / (1 + decay * decay)
+
+
+def _erf(z: Any) -> Any:
+    from scipy.special import erf
+
+    return erf(z)
+
+
+def _real_only(function: Callable[..., Any]) -> Callable[..., Any]:
+    def checked(*arguments: Any) -> Any:
+        if any(np.iscomplexobj(argument) for argument in arguments):
+            raise SpecError("complex numbers have no order; take real(…) or abs(…) first")
+        return 1.0 * function(*arguments)
+
+    return checked
+
+
+_SAME_AS_NUMPY = "exp sin cos tan sinh cosh tanh arctan arcsinh abs real imag conj angle sign"
+FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
+    **{name: (getattr(np, name), 1) for name in _SAME_AS_NUMPY.split()},
+    **{name: (getattr(np.emath, name), 1) for name in ("sqrt", "log", "log10", "arcsin", "arccos")},
+    **{name: (_real_only(getattr(np, name)), 1) for name in ("floor", "ceil")},
+    **{name: (_real_only(getattr(np, name)), 2) for name in ("arctan2", "hypot", "mod")},
+    "min": (_real_only(np.minimum), 2),
+    "max": (_real_only(np.maximum), 2),
+    "sech": (_sech, 1),
+    "erf": (_erf, 1),
+    "where": (np.where, 3),
+}
+FUNCTIONS |= {f"a{name[3:]}": entry for name, entry in FUNCTIONS.items() if name[:3] == "arc"}
+
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: _power,
+    ast.Mod: _real_only(np.mod),
+    ast.UAdd: np.positive,
+    # Not np.negative: −(1 + 0i) would get the imaginary part −0, and its root the wrong sign.
+    ast.USub: lambda value: 0.0 - value,
+    ast.Lt: _real_only(np.less),
+    ast.LtE: _real_only(np.less_equal),
+    ast.Gt: _real_only(np.greater),
+    ast.GtE: _real_only(np.greater_equal),
+}
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "^": "**", "²": "**2"})
+_TOKEN = re.compile(
+    r"(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?P<unit>[ijJ]\b)?|[^\W\d]\w*"
+)
+
+_Evaluator = Callable[[Mapping[str, Any]], Any]
+
+
+class Expression:
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.names: set[str] = set()
+        self._words: list[str | np.number] = []
+        if len(text) > LONGEST:
+            raise SpecError(f"an expression may have {LONGEST} characters; this has {len(text)}")
+        self._evaluate = self._build(self._parse(), depth=0)
+
+    def require_only(self, known: Iterable[str]) -> None:
+        known = [*known, *CONSTANTS]
+        for name in sorted(self.names.difference(known)):
+            raise self._error(f"unknown name `{name}`; {suggestion(name, known)}")
+
+    def __call__(self, values: Mapping[str, Any]) -> np.ndarray:
+        self.require_only(values)
+        with np.errstate(all="ignore"):
+            result = np.asarray(self._evaluate({**CONSTANTS, **values}))
+        if not np.isfinite(result).all():
+            raise self._error(
+                "it is infinite or NaN" + " somewhere on the grid" * bool(result.ndim)
+            )
+        return result
+
+    def _parse(self) -> ast.expr:
+        # Python sees only operators and placeholders, so `lambda` and `007` mean what they say.
+        def placeholder(match: re.Match[str]) -> str:
+            word: str | np.number = match[0]
+            if match["number"]:
+                number = np.float64(match["number"])
+                word = np.complex128(complex(0, number)) if match["unit"] else number
+            self._words.append(word)
+            return f" w{len(self._words) - 1} "
+
+        source = " ".join(_TOKEN.sub(placeholder, self.text.translate(_TYPOGRAPHY)).split())
+        if stray := re.search(r"[^ w0-9+\-*/%()<>=,]", source):
+            raise self._error(f"{stray[0]!r} has no meaning here")
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return ast.parse(source, mode="eval").body
+        except (RecursionError, MemoryError):
+            raise self._error("it is nested too deeply") from None
+        except SyntaxError as error:
+            if "nested" in error.msg:
+                raise self._error("it is nested too deeply") from None
+            raise self._error("check its brackets, and write products with `*`") from None
+
+    def _build(self, node: ast.expr, depth: int) -> _Evaluator:
+        if depth > DEEPEST:
+            raise self._error(f"it is nested more than {DEEPEST} deep")
+
+        def apply(function: Callable[..., Any], *arguments: ast.expr) -> _Evaluator:
+            parts = [self._build(argument, depth + 1) for argument in arguments]
+            return lambda values: function(*[part(values) for part in parts])
+
+        match node:
+            case ast.Name():
+                word = self._word(node)
+                if not isinstance(word, str):
+                    return lambda _: word
+                self.names.add(word)
+                return lambda values: values[word]
+            case ast.BinOp(left, operator, right) | ast.Compare(left, [operator], [right]) if (
+                type(operator) in _OPERATORS
+            ):
+                return apply(_OPERATORS[type(operator)], left, right)
+            case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
+                return apply(_OPERATORS[type(sign)], operand)
+            case ast.Call(ast.Name() as callee, arguments, []):
+                return apply(self._function(str(self._word(callee)), len(arguments)), *arguments)
+            case ast.Compare(ops=[_, _, *_]):
+                raise self._error("write a < x < b as (a < x)*(x < b)")
+            case ast.Tuple(elts=[_, *_]):
+                raise self._error("write decimals with a point, not a comma")
+        raise self._error("use only numbers, names, + - * / ** % < <= > >= and functions")
+
+    def _word(self, node: ast.Name) -> str | np.number:
+        return self._words[int(node.id[1:])]
+
+    def _function(self, name: str, count: int) -> Callable[..., Any]:
+        if name not in FUNCTIONS:
+            raise self._error(f"unknown function `{name}`; {suggestion(name, FUNCTIONS)}")
+        function, wanted = FUNCTIONS[name]
+        if count != wanted:
+            raise self._error(f"`{name}` takes {wanted} argument{'s' * (wanted > 1)}, not {count}")
+        return function
+
+    def _error(self, problem: str) -> SpecError:
+        return SpecError(f"in {brief(self.text)}: {problem}")
+
+
+parse = functools.lru_cache(maxsize=1024)(Expression)

@@ -1,0 +1,117 @@
+"""The `initial` section."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, ValidationInfo, model_validator
+
+from cglsim.spec.domain import AxisSpec
+from cglsim.spec.equation import Equation
+from cglsim.spec.errors import SpecError, brief, suggestion
+from cglsim.spec.expressions import COORDINATES
+from cglsim.spec.timing import Time
+from cglsim.spec.values import Formula, OneOrMore, Real, Section, Seed, at_least, one_of, scope_of
+
+Generator = one_of(("numpy", "matlab"), "generator")
+Coordinate = one_of(COORDINATES, "axis")
+
+
+class InitialNoise(Section):
+    amplitude: Annotated[Real, at_least(0)]
+    """The standard deviation of independent real normal numbers."""
+    seed: Seed = 0
+    """Chooses the numbers."""
+    generator: Generator = "numpy"  # type: ignore[valid-type]
+    """`numpy` for `default_rng(seed)`, or `matlab` for `rng(seed); randn(…)`."""
+
+
+class InitialFile(Section):
+    path: str
+    """A .npy, .npz, .mat, netCDF or text file, or an earlier store; relative to the study."""
+    variable: OneOrMore[str] | None = None
+    """The array to take, or one per field, if the file has several."""
+    time: Real | None = None
+    """The snapshot to take from a store. Left out: the last."""
+    sha256: str | None = None
+    """Filled in from the content. If you give it, the content must match."""
+
+    @classmethod
+    def _from_short_form(cls, given: Any) -> Any:
+        return {"path": str(given)} if isinstance(given, str | Path) else given
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, schema: Any, handler: Any) -> dict[str, Any]:
+        return {"anyOf": [{"type": "string"}, handler(schema)]}
+
+    @model_validator(mode="after")
+    def _fingerprint(self, info: ValidationInfo) -> Self:
+        path = locate(self.path, scope_of(info).folder)
+        files = sorted(path.rglob("[!.]*")) if path.is_dir() else [path]
+        try:
+            digests = [_digest(f, f.stat().st_ctime_ns) for f in files if f.is_file()]
+        except OSError as error:
+            raise SpecError(f"cannot read {path}: {error.strerror}") from None
+        found = (
+            digests[0] if path.is_file() else hashlib.sha256("".join(digests).encode()).hexdigest()
+        )
+        if self.sha256 not in (None, found):
+            raise SpecError(f"the content of {path} has changed", "sha256")
+        self.path, self.sha256 = str(path), found
+        return self
+
+
+def locate(name: object, folder: Path) -> Path:
+    """A file, or a zarr store, that a study names."""
+    if not isinstance(name, str):
+        raise SpecError(f"expected a file name, not {brief(name)}")
+    try:
+        path = (folder / Path(name).expanduser()).resolve()
+        if path.is_file() or any((path / marker).is_file() for marker in ("zarr.json", ".zgroup")):
+            return path
+        if path.exists():
+            raise SpecError(f"{path} is neither a file nor a store")
+        others = [each.name for each in path.parent.glob("*")]
+    except (OSError, RuntimeError, ValueError) as error:
+        raise SpecError(str(error)) from None
+    hint = suggestion(path.name, others)
+    raise SpecError(f"there is no file {path}" + (f"; {hint}" if hint.startswith("did") else ""))
+
+
+@functools.lru_cache(maxsize=65536)
+def _digest(file: Path, _changed: int) -> str:
+    with file.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+class Prerun(Section):
+    initial: Initial
+    """Where the pre-run starts."""
+    time: Time
+    """Its steps and its end."""
+    equation: Equation = Field(default_factory=lambda: Equation.read({}))
+    """Coefficients that differ from the field's own."""
+    domain: OneOrMore[AxisSpec] | None = None
+    """Left out: the first axis. The state is constant along axes that the pre-run lacks."""
+
+
+class Initial(Section):
+    expression: Formula | None = None
+    """A formula in x, y, z and the parameters."""
+    noise: InitialNoise | None = None
+    """Seeded noise."""
+    file: InitialFile | None = None
+    """Values from a file."""
+    prerun: Prerun | None = None
+    """The final state of another run, of one field, without drift, coupling, V, F or noise."""
+    reflect: OneOrMore[Coordinate] | None = None  # type: ignore[valid-type]
+    """Axes along which to mirror all but the noise, x → a + b − x."""
+
+    @model_validator(mode="after")
+    def _has_a_part(self) -> Self:
+        if not (self.expression or self.noise or self.file or self.prerun):
+            raise SpecError("give an `expression`, `noise`, a `file` or a `prerun`")
+        return self

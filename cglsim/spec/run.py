@@ -1,0 +1,187 @@
+"""One run, whole and checked."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from cglsim.space import Axis
+from cglsim.spec.domain import AxisSpec, check_grid
+from cglsim.spec.equation import OWN_COEFFICIENTS, Equation
+from cglsim.spec.errors import SpecError, brief, located
+from cglsim.spec.expressions import CONSTANTS, COORDINATES, FUNCTIONS, parse
+from cglsim.spec.initial import Initial
+from cglsim.spec.timing import Observables, Output, Time
+from cglsim.spec.values import OneOrMore, Real, Scope, Section, one_of, to_real
+
+Precision = one_of(("double", "single"), "precision")
+_MOST_OUTPUT = 2**47
+
+
+class RunSpec(Section):
+    equation: Equation
+    """The coefficients. One that is left out is 0."""
+    domain: OneOrMore[AxisSpec]
+    """One entry per axis: x, y, z."""
+    parameters: dict[str, Real] = {}
+    """Names for use in expressions and numbers. Each may use those before it."""
+    initial: OneOrMore[Initial] | None = None
+    """The parts given are added. A list gives one entry per field."""
+    time: Time
+    """The method, the steps and the end."""
+    output: Output = Field(default_factory=Output)
+    """Which states to keep."""
+    observables: Observables = Field(default_factory=Observables)
+    """What to measure on the way."""
+    precision: Precision = "double"  # type: ignore[valid-type]
+    """`double` or `single`."""
+    dealias: bool = False
+    """Keep only the Fourier modes that the nonlinearity cannot alias. Periodic grids only."""
+
+    @classmethod
+    def from_mapping(cls, given: Mapping[str, Any], folder: Path = Path()) -> Self:
+        return cls.read(given, scope_for(given, folder))
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        check_grid(self.domain)
+        if self.initial and len(self.initial) not in (1, self.equation.fields):
+            count = f"{len(self.initial)} entries, but `equation.fields` is {self.equation.fields}"
+            raise SpecError(f"it has {count}; give one, or one per field", "initial")
+        for key, text, variables in self._formulas():
+            with located(key):
+                parse(text).require_only([*self.parameters, *self.coordinates, *variables])
+        for entry in self.initial or ():
+            for name in set(entry.reflect or ()).difference(self.coordinates):
+                raise SpecError(f"the domain has no axis {name}", "initial.reflect")
+        with located("output"):
+            self.output.check(self.time)
+            if (size := self.output.count(self.time) * self.state_bytes) > _MOST_OUTPUT:
+                raise SpecError(f"it would take {size / 2**40:.0f} TiB; the limit is 128 TiB")
+        if self.observables.every:
+            self.time.require_interval(self.observables.every, "observables.every")
+        for key, problem in self._conflicts():
+            raise SpecError(problem, key)
+        self.preruns()
+        return self
+
+    def _conflicts(self) -> Iterator[tuple[str, str]]:
+        equation, tolerance, single = self.equation, self.time.tolerance, self.precision == "single"
+        periodic = [axis.boundary == ("periodic",) for axis in self.domain]
+        if self.dealias and not all(periodic):
+            yield "dealias", "it removes Fourier modes, so every axis must be periodic"
+        if equation.is_fractional() and any(equation.alpha0) and not periodic[0]:
+            yield "equation.alpha0", "with `laplacian_power`, a drift needs a periodic x axis"
+        if equation.noise and tolerance:
+            yield "time.tolerance", "variable steps cannot follow `equation.noise`; give `steps`"
+        if single and tolerance and tolerance < 1e-6:
+            yield "time.tolerance", "with `precision: single` it must be at least 1e-6"
+        if self.observables.lyapunov and (tolerance or single or not self.observables.record):
+            yield "observables.lyapunov", "it needs equal steps, double precision and `record`"
+
+    def _formulas(self) -> Iterator[tuple[str, str, tuple[str, ...]]]:
+        yield from (("equation.potential", text, ()) for text in self.equation.potential or ())
+        yield from (("equation.forcing", text, ("t",)) for text in self.equation.forcing or ())
+        for entry in self.initial or ():
+            if entry.expression:
+                yield "initial.expression", entry.expression, ()
+
+    def require_steps(self) -> None:
+        if not self.time.choices():
+            raise SpecError("say how to step: give `steps`, `step` or `tolerance`", "time")
+
+    def used_parameters(self) -> dict[str, float]:
+        """Those that expressions name, here or in a pre-run. The rest are already worked in."""
+        names = {name for _, text, _ in self._formulas() for name in parse(text).names}
+        names.update(
+            name for prerun in self.preruns().values() for name in prerun.used_parameters()
+        )
+        return {name: value for name, value in self.parameters.items() if name in names}
+
+    def initial_of(self, field: int) -> Initial:
+        assert self.initial is not None
+        return self.initial[field % len(self.initial)]
+
+    def preruns(self) -> dict[int, RunSpec]:
+        """The pre-run of each field that has one."""
+        runs = {}
+        for field in range(self.equation.fields if self.initial else 0):
+            if (prerun := self.initial_of(field).prerun) is None:
+                continue
+            own = {
+                name: (self.equation.per_field(name)[field].item(),) for name in OWN_COEFFICIENTS
+            }
+            given = {
+                name: getattr(prerun.equation, name) for name in prerun.equation.model_fields_set
+            }
+            with located("initial.prerun"):
+                if prerun.equation.fields != 1:
+                    raise SpecError("a pre-run has one field", "equation.fields")
+                runs[field] = RunSpec.read(
+                    {
+                        "equation": own | given,
+                        "domain": prerun.domain or self.domain[:1],
+                        "parameters": self.parameters,
+                        "initial": prerun.initial,
+                        "time": prerun.time,
+                    }
+                )
+                runs[field].require_steps()
+        return runs
+
+    @property
+    def coordinates(self) -> tuple[str, ...]:
+        return COORDINATES[: len(self.domain)]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(axis.points for axis in self.domain)
+
+    @property
+    def points(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype(np.complex64 if self.precision == "single" else np.complex128)
+
+    @property
+    def state_bytes(self) -> int:
+        return self.equation.fields * self.points * self.dtype.itemsize
+
+    @property
+    def field_names(self) -> list[str]:
+        return [("u", "v")[k] if k < 2 else f"u{k + 1}" for k in range(self.equation.fields)]
+
+    def axes(self) -> list[Axis]:
+        return [axis.build() for axis in self.domain]
+
+    def evaluate(self, text: str, t: np.ndarray | float = 0.0) -> np.ndarray:
+        """An expression on the grid, in a shape that broadcasts to it."""
+        nodes = np.meshgrid(*(axis.nodes for axis in self.axes()), indexing="ij", sparse=True)
+        grid = dict(zip(self.coordinates, nodes, strict=True))
+        return parse(text)({**self.parameters, **grid, "t": t})
+
+    def kept_fineness(self) -> float:
+        """Dealiasing keeps the modes below this: a product of p of them cannot fold onto one."""
+        return 1 / (self.equation.degree() + 1) - 1e-12 if self.dealias else np.inf
+
+
+def scope_for(given: Mapping[str, Any], folder: Path) -> Scope:
+    written = given.get("parameters") or {}
+    if not isinstance(written, Mapping):
+        raise SpecError(f"expected names with values, not {brief(written)}", "parameters")
+    parameters: dict[str, float] = {}
+    for name, value in written.items():
+        with located(f"parameters.{name}"):
+            if not (isinstance(name, str) and name.isidentifier()):
+                raise SpecError("a name is a letter, then letters, digits or _")
+            if name in (*COORDINATES, "t", *CONSTANTS, *FUNCTIONS):
+                raise SpecError("this name already has a meaning in expressions; choose another")
+            parameters[name] = to_real(value, parameters)
+    return Scope(parameters, folder)

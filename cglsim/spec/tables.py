@@ -1,0 +1,82 @@
+"""Tables of text, as spreadsheets and other programs save them."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from cglsim.spec.errors import SpecError
+from cglsim.spec.reading import read_text
+
+_DECIMAL_COMMA = re.compile(r"[-+−]?\d*,\d+([eE][-+]?\d+)?")
+_GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}([,.])\d{3}")
+_INVISIBLE = " \t\u200b\ufeff"
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def read_rows(path: Path, limit: int, starts_table: Callable[[list[str]], bool]) -> list[Row]:
+    """The rows from the first that `starts_table` accepts, with decimal commas made points.
+
+    Empty rows, empty columns and comments are left out. The separator is whichever of semicolon,
+    tab, comma, bar and space makes the earliest row acceptable.
+    """
+    lines = [
+        (number, line)
+        for number, line in enumerate(read_text(path, limit).split("\n"), start=1)
+        if line.strip(_INVISIBLE + ',;|"') and not line.lstrip().startswith(("#", "%"))
+    ]
+    for start, (_, line) in enumerate(lines[:100]):
+        rest = "".join(text for _, text in lines[start : start + 100])
+        # One column of decimal commas has no separator at all, so `;` is also the last resort.
+        for separator in [each for each in ";\t,| " if each in line] + [";"]:
+            if starts_table([cell for cell in _split(line, separator) if cell]):
+                if separator == "," and re.search(r"\d,\d+ +[-+]?\d+,\d", rest):
+                    continue
+                return _tidy(path, [Row(n, _split(text, separator)) for n, text in lines[start:]])
+    return []
+
+
+def with_point(cell: str) -> str:
+    return (cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell).replace("−", "-")
+
+
+def _split(line: str, separator: str) -> list[str]:
+    line = line.strip() if separator == " " else line
+    try:
+        (cells,) = csv.reader([line], delimiter=separator, skipinitialspace=True)
+    except csv.Error:
+        return [line]
+    return [cell.strip(_INVISIBLE) for cell in cells]
+
+
+def _tidy(path: Path, rows: list[Row]) -> list[Row]:
+    width = max(len(row.cells) for row in rows)
+    padded = [row.cells + [""] * (width - len(row.cells)) for row in rows]
+    used = [k for k in range(width) if any(cells[k] for cells in padded)]
+    _require_one_decimal_mark(path, rows)
+    return [
+        Row(row.line, [with_point(cells[k]) for k in used])
+        for row, cells in zip(rows, padded, strict=True)
+    ]
+
+
+def _require_one_decimal_mark(path: Path, rows: list[Row]) -> None:
+    cells = [(row.line, cell) for row in rows for cell in row.cells]
+    commas = [(line, cell) for line, cell in cells if _DECIMAL_COMMA.fullmatch(cell)]
+    if not commas:
+        return
+    points = [(line, cell) for line, cell in cells if re.fullmatch(r"[-+]?\d*\.\d+", cell)]
+    if points or all(_GROUPED.fullmatch(cell) for _, cell in commas):
+        line, cell = next((each for each in points if _GROUPED.fullmatch(each[1])), commas[0])
+        raise SpecError(
+            f"line {line}: it is unclear whether {cell} has decimals or thousands; "
+            "write every number with a decimal point and no grouping",
+            file=path,
+        )

@@ -1,0 +1,164 @@
+"""The sections on time: the steps, the snapshots and the observables."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from cglsim.methods import METHODS
+from cglsim.spec.errors import SpecError
+from cglsim.spec.values import Count, OneOrMore, Positive, Real, Section, at_least, at_most, one_of
+
+MOST_STEPS, MOST_RECORDS = 10**12, 10**7
+
+MethodName = one_of(METHODS, "method")
+Steps = Annotated[Count, at_most(MOST_STEPS)]
+Tolerance = Annotated[Real, at_least(1e-14, ", or round-off would choose the steps"), at_most(0.1)]
+
+
+class Stepping(Section):
+    method: MethodName | None = None  # type: ignore[valid-type]
+    """Left out: `split4` for equal steps; for a tolerance `split8`, or `split6` above 1e-6."""
+    steps: Steps | None = None
+    """The number of equal steps."""
+    step: Positive | None = None
+    """Their length, in place of `steps`. It must divide `end`."""
+    tolerance: Tolerance | None = None
+    """Variable steps: the error allowed in each, relative to the largest value of the state."""
+    max_step: Positive | None = None
+    """With `tolerance`: the longest step, so that a brief forcing is not stepped over."""
+
+    def choices(self) -> list[str]:
+        return [key for key in ("steps", "step", "tolerance") if getattr(self, key) is not None]
+
+
+class Time(Stepping):
+    end: Positive
+    """The final time. A run starts at 0."""
+
+    @model_validator(mode="after")
+    def _settle(self) -> Self:
+        if len(given := self.choices()) > 1:
+            raise SpecError(f"give only one of `{given[0]}` and `{given[1]}`")
+        if self.max_step and not self.tolerance:
+            raise SpecError("it limits variable steps; give a `tolerance` too", "max_step")
+        if self.step:
+            self.steps, self.step = self._steps_of(self.step), None
+        if self.method is None and given:
+            variable = "split6" if (self.tolerance or 0) > 1e-6 else "split8"
+            self.method = variable if self.tolerance else "split4"
+        return self
+
+    def _steps_of(self, step: float) -> int:
+        count = self.end / step
+        if count > MOST_STEPS:
+            raise SpecError(f"it makes {count:.3g} steps; the limit is {MOST_STEPS:.0e}", "step")
+        if count < 0.5 or not _is_whole(count):
+            nearest = max(1, round(count))
+            raise SpecError(
+                f"{step:g} does not divide the end, {self.end:g}; write `steps: {nearest}`, "
+                f"which is a step of {self.end / nearest:.10g}",
+                "step",
+            )
+        return round(count)
+
+    def step_length(self) -> float:
+        """The same number for every end that is typed as a multiple of it."""
+        assert self.steps is not None
+        return float(Fraction(repr(self.end)) / self.steps)
+
+    def require_on_a_step(self, time: float, key: str, first: int = 0) -> None:
+        if self.steps is None:
+            return
+        count = time / self.end * self.steps
+        if not _is_whole(count) or round(count) < first:
+            step, below = self.step_length(), max(math.floor(count), first)
+            raise SpecError(
+                f"{time:g} is not a multiple of the step, {step:.10g}; the nearest times "
+                f"that work are {below * step:.10g} and {(below + 1) * step:.10g}",
+                key,
+            )
+
+    def multiples(self, interval: float) -> np.ndarray:
+        """0, interval, 2·interval, …, and the end."""
+        if self.steps:
+            # Counted in steps, so that an interval typed with few digits does not drift.
+            stride = max(1, round(min(interval / self.end, 1) * self.steps))
+            count, exact = -(-self.steps // stride), Fraction(repr(self.end)) * stride / self.steps
+        else:
+            count, exact = max(1, math.ceil(self.end / interval - 1e-9)), Fraction(repr(interval))
+        # Python divides integers exactly, so 3 × 0.1 comes out as 0.3.
+        return np.array(
+            [*(k * exact.numerator / exact.denominator for k in range(count)), self.end]
+        )
+
+    def require_interval(self, interval: float, key: str) -> None:
+        if self.end / interval > MOST_RECORDS:
+            count = self.end / interval
+            raise SpecError(
+                f"it asks for {count:.3g} records; the limit is {MOST_RECORDS:.0e}", key
+            )
+        if interval < self.end:
+            self.require_on_a_step(interval, key, first=1)
+
+
+def _is_whole(count: float) -> bool:
+    return abs(count - round(count)) <= 1e-7 + 1e-14 * count
+
+
+class Output(Section):
+    times: OneOrMore[Annotated[Real, at_least(0)]] | None = None
+    """When to keep the state. The start and the end are always kept."""
+    every: Positive | None = None
+    """Or: keep it at this interval."""
+
+    def check(self, time: Time) -> None:
+        if self.times and self.every:
+            raise SpecError("give only one of `times` and `every`")
+        if self.every:
+            time.require_interval(self.every, "every")
+        for moment in self.times or ():
+            if moment > time.end * (1 + 1e-12):
+                raise SpecError(f"{moment:g} is after the end, {time.end:g}", "times")
+            time.require_on_a_step(moment, "times")
+
+    def schedule(self, time: Time) -> np.ndarray:
+        if self.every:
+            return time.multiples(self.every)
+        # Two ways of writing one moment make one snapshot, and the ends keep their own labels.
+        resolution = time.steps or 1e12
+        moments = {
+            round(t / time.end * resolution): t for t in (*(self.times or ()), 0.0, time.end)
+        }
+        return np.array(sorted(moments.values()))
+
+    def count(self, time: Time) -> int:
+        return (
+            math.ceil(time.end / self.every - 1e-9) + 1 if self.every else self.schedule(time).size
+        )
+
+
+class Observables(Section):
+    record: bool = True
+    """Whether to record any."""
+    every: Positive | None = None
+    """Their interval. Left out: up to 256 samples, and on large grids at most one in 64 steps."""
+    spectrum_bins: Annotated[Count, at_most(2**16)] = 64
+    """The spectrum is summed into at most this many bands of |k|."""
+    lyapunov: bool = False
+    """Whether to estimate the largest Lyapunov exponent. It doubles the work."""
+
+    def schedule(self, time: Time, points: int) -> np.ndarray:
+        if not self.record:
+            return np.empty(0)
+        if self.every:
+            return time.multiples(self.every)
+        large = points > 2**15  # there a sample costs as much as several steps
+        if time.steps is None:
+            return time.multiples(time.end / (16 if large else 256))
+        stride = max(math.ceil(time.steps / 256), 64 if large else 1)
+        return time.multiples(stride * time.step_length())

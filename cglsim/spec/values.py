@@ -1,0 +1,188 @@
+"""The kinds of value that a file may hold, and the base of every section."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple, Self, TypeVar
+
+import numpy as np
+import pydantic
+from pydantic import AfterValidator, BeforeValidator, ValidationInfo, WithJsonSchema
+
+from cglsim.spec.errors import SpecError, brief, join, suggestion
+from cglsim.spec.expressions import parse
+
+T = TypeVar("T")
+
+
+class Scope(NamedTuple):
+    """What the values of a file refer to."""
+
+    parameters: Mapping[str, float] = {}
+    folder: Path = Path()
+
+
+def scope_of(info: ValidationInfo) -> Scope:
+    return info.context or Scope()
+
+
+class Section(pydantic.BaseModel):
+    model_config = pydantic.ConfigDict(
+        extra="forbid", use_attribute_docstrings=True, serialize_by_alias=True, defer_build=True
+    )
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if isinstance(given, cls):
+            return given
+        given = cls._from_short_form(given)
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        if not isinstance(given, Mapping):
+            raise SpecError(f"expected keys such as `{known[0]}: …`, not {brief(given)}")
+        for key in given:
+            if key not in known:
+                hint = "put a space after the colon" if ":" in str(key) else suggestion(key, known)
+                raise SpecError(f"unknown key; {hint}", str(key))
+        return {key: value for key, value in given.items() if value is not None}
+
+    @classmethod
+    def _from_short_form(cls, given: Any) -> Any:
+        return given
+
+    @classmethod
+    def read(cls, given: Any, scope: Scope | None = None) -> Self:
+        try:
+            return cls.model_validate(given, context=scope)
+        except pydantic.ValidationError as failure:
+            raise _first_problem(failure) from None
+
+    def as_written(self) -> dict[str, Any]:
+        """The shortest input that gives this section."""
+        return self.model_dump(mode="json", exclude_defaults=True)
+
+
+def _first_problem(failure: pydantic.ValidationError) -> SpecError:
+    error = failure.errors()[0]
+    key = join(*(part for part in error["loc"] if part != "[key]"))
+    cause = error.get("ctx", {}).get("error")
+    if isinstance(cause, SpecError):
+        return SpecError(cause.problem, join(key, cause.key), cause.file)
+    if error["type"] == "missing":
+        return SpecError("this is missing", key)
+    problem = error["msg"].replace("Input should", "must").replace("a valid", "a")
+    return SpecError(f"{problem[0].lower()}{problem[1:]}; it is {brief(error['input'])}", key)
+
+
+def to_complex(value: Any, parameters: Mapping[str, float]) -> complex:
+    if isinstance(value, str):
+        return complex(parse(value)(parameters))
+    if isinstance(value, bool) or not isinstance(value, numbers.Complex):
+        raise SpecError(f"expected a number, not {brief(value)}")
+    if not abs(value) <= np.finfo(float).max.item():
+        raise SpecError("expected a finite number, not NaN or infinity")
+    return complex(value)
+
+
+def to_real(value: Any, parameters: Mapping[str, float]) -> float:
+    if type(value) is float and math.isfinite(value):
+        return value + 0.0  # −0.0 becomes 0.0, so that equal runs get equal names
+    number = to_complex(value, parameters)
+    if number.imag:
+        raise SpecError(f"expected a real number, not {brief(value)}")
+    return number.real + 0.0
+
+
+def _real(value: Any, info: ValidationInfo) -> float:
+    return to_real(value, scope_of(info).parameters)
+
+
+def _whole(value: Any, info: ValidationInfo) -> int:
+    if type(value) is int:
+        return value
+    number = _real(value, info)
+    if abs(number - round(number)) > 1e-9:
+        raise SpecError(f"expected a whole number, not {brief(value)}")
+    return round(number)
+
+
+def _complex_text(value: Any, info: ValidationInfo) -> str:
+    return repr(to_complex(value, scope_of(info).parameters) + 0.0).strip("()")
+
+
+def _formula(value: Any) -> str:
+    text = value.strip() if isinstance(value, str) else repr(to_complex(value, {}))
+    parse(text)
+    return text
+
+
+def at_least(bound: float, reason: str = "") -> AfterValidator:
+    return _require(lambda value: value >= bound, f"must be at least {bound:g}{reason}")
+
+
+def at_most(bound: float) -> AfterValidator:
+    return _require(lambda value: value <= bound, f"must be at most {bound:g}")
+
+
+def _require(holds: Callable[[Any], bool], rule: str) -> AfterValidator:
+    def check(value: Any) -> Any:
+        if not holds(value):
+            raise SpecError(f"{rule}; it is {brief(value)}")
+        return value
+
+    return AfterValidator(check)
+
+
+def one_of(names: Collection[str], what: str) -> Any:
+    """A name, in any letter case."""
+
+    def choose(value: Any) -> str:
+        name = str(value).strip().lower()
+        if name not in names:
+            raise SpecError(f"unknown {what} {brief(value)}; {suggestion(name, names)}")
+        return name
+
+    return Annotated[str, BeforeValidator(choose), WithJsonSchema({"enum": sorted(names)})]
+
+
+def _as_tuple(value: Any, handler: Callable[[Any], Any]) -> Any:
+    if isinstance(value, list | tuple | np.ndarray):
+        return handler(list(value))
+    try:
+        return handler([value])
+    except pydantic.ValidationError as failure:
+        # The user wrote no list, so the key must not name a place in one.
+        problem = _first_problem(failure)
+        raise SpecError(problem.problem, problem.key.partition(".")[2], problem.file) from None
+
+
+class _AlsoAlone:
+    @staticmethod
+    def __get_pydantic_json_schema__(schema: Any, handler: Any) -> dict[str, Any]:
+        many = handler(schema)
+        return {"anyOf": [many["items"], many]}
+
+
+def _or_text(kind: str) -> WithJsonSchema:
+    return WithJsonSchema({"type": [kind, "string"]})
+
+
+Real = Annotated[float, BeforeValidator(_real), _or_text("number")]
+Positive = Annotated[Real, _require(lambda value: value > 0, "must be above 0")]
+Whole = Annotated[int, BeforeValidator(_whole), _or_text("integer")]
+Count = Annotated[Whole, at_least(1)]
+Seed = Annotated[Whole, at_least(0), at_most(2**32 - 1)]
+ComplexText = Annotated[str, BeforeValidator(_complex_text), _or_text("number")]
+Formula = Annotated[str, BeforeValidator(_formula), _or_text("number")]
+OneOrMore = Annotated[
+    tuple[T, ...],
+    _require(lambda values: len(values) > 0, "must not be empty"),
+    pydantic.WrapValidator(_as_tuple),
+    pydantic.WrapSerializer(
+        lambda values, dump: dump(values)[0] if len(values) == 1 else dump(values)
+    ),
+    _AlsoAlone,
+]

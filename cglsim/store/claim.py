@@ -1,0 +1,107 @@
+"""The right to write one store.
+
+A run is built in `NAME.partial`, beside its destination, and renamed into place when it is
+whole. So whatever stands at the destination is finished, and is never changed where it stands.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import fcntl
+import os
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+from cglsim.store.files import write_text
+from cglsim.store.format import StoreError
+
+_OURS = {"lock", "run", "draft", "checkpoint.npz", "replaced"}
+
+
+def working_folder(path: Path) -> Path:
+    return path.with_name(path.name + ".partial")
+
+
+class Claim:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.folder = working_folder(path)
+        self.draft = self.folder / "draft"
+        self.checkpoint = self.folder / "checkpoint.npz"
+        self._marker = self.folder / "run"
+
+    def is_for(self, name: str) -> bool:
+        return self._marker.exists() and self._marker.read_text() == name
+
+    def begin(self, name: str, overwrite: bool) -> None:
+        """Keep earlier work on the run with this name. Another run's is dropped only if asked."""
+        if self.is_for(name):
+            return
+        if self.checkpoint.exists() and not overwrite:
+            raise StoreError(
+                "it holds unfinished work on a different run; finish that one, choose another "
+                "name, or ask to overwrite it",
+                file=self.folder,
+            )
+        self.discard()
+        write_text(self._marker, name)
+
+    def publish(self) -> None:
+        replaced = self.folder / "replaced"
+        if self.path.exists():
+            shutil.rmtree(replaced, ignore_errors=True)
+            self.path.rename(replaced)
+        self.draft.rename(self.path)
+        self.discard()
+
+    def discard(self) -> None:
+        self.checkpoint.unlink(missing_ok=True)
+        for entry in self.folder.iterdir():
+            if entry.is_dir():
+                shutil.rmtree(entry)
+            elif entry.name != "lock":
+                entry.unlink()
+
+
+@contextlib.contextmanager
+def claimed(path: Path) -> Iterator[Claim]:
+    claim = Claim(path)
+    folder = claim.folder
+    names = os.listdir(folder) if folder.is_dir() else []
+    strangers = [n for n in names if n not in _OURS and not n.endswith(".partial")]
+    if folder.is_file() or strangers or (names and not {"lock", "run"}.intersection(names)):
+        raise StoreError("it is in the way, and is not cglsim's; move it", file=folder)
+    with _locked(folder / "lock", path):
+        try:
+            yield claim
+        finally:
+            # Without a checkpoint there is nothing to go on from.
+            if not claim.checkpoint.exists():
+                claim.discard()
+                (folder / "lock").unlink()
+                with contextlib.suppress(OSError):
+                    folder.rmdir()
+
+
+@contextlib.contextmanager
+def _locked(lock: Path, path: Path) -> Iterator[None]:
+    """The system drops this lock when its process ends, however that happens."""
+    while True:
+        lock.parent.mkdir(parents=True, exist_ok=True)
+        with contextlib.ExitStack() as stack:
+            try:
+                stream = stack.enter_context(lock.open("a"))
+                fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                current = os.path.samestat(os.fstat(stream.fileno()), lock.stat())
+            except BlockingIOError:
+                raise StoreInUse("another process is writing it", file=path) from None
+            except FileNotFoundError:
+                continue  # the last holder removed the file as we opened it
+            if current:
+                yield
+                return
+
+
+class StoreInUse(StoreError):
+    pass

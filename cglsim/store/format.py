@@ -1,0 +1,111 @@
+"""What a result consists of, in memory or on disk."""
+
+from __future__ import annotations
+
+import functools
+import importlib.metadata
+import json
+import platform
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from cglsim.spec.errors import SpecError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FORMAT_VERSION = 1
+
+
+class StoreError(SpecError):
+    """A store that cannot be used as asked: unfinished, damaged, in use, or another run's."""
+
+
+class Series(NamedTuple):
+    """A variable that grows along its first dimension."""
+
+    dims: tuple[str, ...]
+    row_shape: tuple[int, ...]
+    dtype: np.dtype
+    description: str
+
+
+@dataclass(frozen=True)
+class Schema:
+    series: dict[str, Series]
+    coordinates: dict[str, np.ndarray]
+    lengths: dict[str, int]  # the most rows that each growing dimension will get
+
+
+@dataclass
+class Checkpoint:
+    """All that a run needs to go on, besides what it has already recorded."""
+
+    numbers: dict[str, float]
+    arrays: dict[str, np.ndarray] = field(default_factory=dict)
+
+
+@dataclass
+class RunData:
+    """A result without xarray, whose import and checks would dominate a small run."""
+
+    variables: dict[str, tuple[tuple[str, ...], Any]]  # NumPy or zarr arrays
+    attrs: dict[str, Any]
+    descriptions: dict[str, str] = field(default_factory=dict)
+
+    def __getitem__(self, name: str) -> Any:
+        return self.variables[name][1]
+
+    def final_state(self) -> np.ndarray:
+        return np.stack([self[name][-1] for name in self.attrs["fields"]])
+
+    def observables(self) -> dict[str, np.ndarray]:
+        series = self.variables.items()
+        return {
+            name: np.asarray(values[:]) for name, (dims, values) in series if dims == ("sample",)
+        }
+
+    def to_dataset(self) -> xr.Dataset:
+        import xarray as xr
+
+        variables = {
+            name: (dims, values, {"long_name": self.descriptions.get(name, name)})
+            for name, (dims, values) in self.variables.items()
+        }
+        dataset = xr.Dataset(variables, attrs=self.attrs)
+        return dataset.set_coords([name for name in ["sample_time"] if name in dataset])
+
+
+def require_known_version(attrs: dict[str, Any], path: Path) -> None:
+    version = attrs.get("format_version")
+    if not isinstance(version, int) or "cglsim_version" not in attrs:
+        raise StoreError("it is not a store of cglsim's", file=path)
+    if version > FORMAT_VERSION:
+        raise StoreError(
+            f"it has format version {version}, and this cglsim reads up to {FORMAT_VERSION}; "
+            "upgrade cglsim",
+            file=path,
+        )
+
+
+@functools.cache
+def provenance() -> dict[str, Any]:
+    packages = ("numpy", "scipy", "numba", "llvmlite", "zarr")
+    versions = {name: importlib.metadata.version(name) for name in packages}
+    return {
+        "format_version": FORMAT_VERSION,
+        "cglsim_version": importlib.metadata.version("cglsim"),
+        "versions": json.dumps({"python": platform.python_version(), **versions}),
+        "cpu": _cpu_name(),
+    }
+
+
+def _cpu_name() -> str:
+    try:
+        with open("/proc/cpuinfo") as lines:
+            return next(line.partition(":")[2].strip() for line in lines if "model name" in line)
+    except (OSError, StopIteration):
+        return platform.processor() or platform.machine()

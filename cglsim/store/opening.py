@@ -1,0 +1,95 @@
+"""Opening a store, after checking that all of it is there."""
+
+from __future__ import annotations
+
+import itertools
+import json
+import math
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import zarr
+
+from cglsim.store.claim import working_folder
+from cglsim.store.files import write_text
+from cglsim.store.format import Checkpoint, RunData, StoreError, require_known_version
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_CHECKSUM_BYTES = 4
+
+
+class DamagedStore(StoreError):
+    pass
+
+
+def read_attrs(path: Path) -> dict[str, Any]:
+    """The attributes of a finished store, with no check of its chunks."""
+    if not path.exists():
+        if working_folder(path).exists():
+            raise StoreError("this run is unfinished; repeat its command to finish it", file=path)
+        raise StoreError("there is no such store", file=path)
+    try:
+        attrs: dict[str, Any] = json.loads((path / "zarr.json").read_bytes())["attributes"]
+    except (OSError, ValueError, KeyError, TypeError):
+        raise StoreError("it is not a store of cglsim's, or it is damaged", file=path) from None
+    if attrs.get("status") == "unfinished":
+        raise StoreError("this run is unfinished", file=path)
+    require_known_version(attrs, path)
+    return attrs
+
+
+def read_store(path: Path) -> RunData:
+    """The arrays are read only when they are indexed, and their checksums are verified then."""
+    attrs = read_attrs(path)
+    if "fields" not in attrs:
+        raise StoreError("it holds a sweep's table, not a run", file=path)
+    arrays: dict[str, Any] = dict(zarr.open_group(path, mode="r").arrays())
+    for array in arrays.values():
+        require_chunks(path, array)
+    variables = {name: (array.metadata.dimension_names, array) for name, array in arrays.items()}
+    return RunData(variables, attrs, {name: a.attrs["long_name"] for name, a in arrays.items()})
+
+
+def open_dataset(path: Path) -> xr.Dataset:
+    import xarray as xr
+
+    read_store(path)
+    dataset: xr.Dataset = xr.open_zarr(path, chunks=None)
+    return dataset
+
+
+def read_resume(path: Path) -> Checkpoint:
+    group: Any = zarr.open_group(path, mode="r")["resume"]
+    for _, array in group.arrays():
+        require_chunks(path, array)
+    return Checkpoint(dict(group.attrs), {name: np.asarray(a[...]) for name, a in group.arrays()})
+
+
+def require_chunks(root: Path, array: Any, rows: int | None = None) -> None:
+    shape = array.shape if rows is None else (rows, *array.shape[1:])
+    size = math.prod(array.chunks) * array.dtype.itemsize + _CHECKSUM_BYTES
+    grid = (range(-(-n // chunk)) for n, chunk in zip(shape, array.chunks, strict=True))
+    for index in itertools.product(*grid):
+        chunk = Path(array.path, array.metadata.encode_chunk_key(index))
+        found = (root / chunk).stat().st_size if (root / chunk).is_file() else None
+        if found != size:
+            problem = "is missing" if found is None else f"has {found} bytes, not {size}"
+            raise DamagedStore(f"the store is damaged: the chunk {chunk} {problem}", file=root)
+
+
+def annotate(path: Path, attrs: dict[str, Any]) -> None:
+    """Change attributes of a finished store, in one step."""
+    metadata = json.loads((path / "zarr.json").read_bytes())
+    if any(metadata["attributes"].get(name) != value for name, value in attrs.items()):
+        metadata["attributes"].update(attrs)
+        write_text(path / "zarr.json", json.dumps(metadata, indent=2))
+
+
+def consolidate(path: Path) -> None:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        zarr.consolidate_metadata(path)

@@ -1,0 +1,54 @@
+"""Where a run's records go while it is computed."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from cglsim.store.format import Checkpoint, RunData, Schema
+
+
+class Sink(ABC):
+    keeps_checkpoints = False
+
+    def __init__(self, schema: Schema) -> None:
+        self.schema = schema
+        self.counts = dict.fromkeys(schema.lengths, 0)
+
+    def append(self, dimension: str, rows: Mapping[str, np.ndarray]) -> None:
+        for name, values in rows.items():
+            self._write(name, self.counts[dimension], values)
+        self.counts[dimension] += len(values)
+
+    def save(self, checkpoint: Checkpoint) -> None:
+        raise NotImplementedError
+
+    @abstractmethod
+    def _write(self, name: str, start: int, values: np.ndarray) -> None: ...
+
+    @abstractmethod
+    def finish(self, attrs: dict[str, Any], resume: Checkpoint | None) -> RunData:
+        """`resume` is what a later run needs, beyond the records, to carry this one further."""
+
+
+class MemorySink(Sink):
+    def __init__(self, schema: Schema) -> None:
+        super().__init__(schema)
+        self._arrays = {
+            name: np.empty((schema.lengths[series.dims[0]], *series.row_shape), series.dtype)
+            for name, series in schema.series.items()
+        }
+
+    def _write(self, name: str, start: int, values: np.ndarray) -> None:
+        self._arrays[name][start : start + len(values)] = values
+
+    def finish(self, attrs: dict[str, Any], resume: Checkpoint | None) -> RunData:
+        series, coordinates = self.schema.series, self.schema.coordinates
+        variables = {
+            n: (s.dims, self._arrays[n][: self.counts[s.dims[0]]]) for n, s in series.items()
+        }
+        variables |= {name: ((name,), values.copy()) for name, values in coordinates.items()}
+        return RunData(variables, attrs, {name: each.description for name, each in series.items()})

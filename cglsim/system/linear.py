@@ -1,0 +1,102 @@
+"""K, a sum of one operator per axis, which is never assembled.
+
+Its exponential is the product of the 1D exponentials. Any other function of it, and a fractional
+power inside it, is a multiplication in the product of the 1D eigenbases.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from cglsim.compute import pointwise
+from cglsim.compute.graph import AlongAxes, Given, Pointwise, State
+from cglsim.compute.layout import Layout
+from cglsim.compute.lines import Lines, Pipeline
+from cglsim.spec.run import RunSpec
+from cglsim.spec.spectrum import eigenvalues_of_k
+from cglsim.system.operators import operator_for
+
+_Pipelines = dict[int, list[Pipeline]]
+_Function = Callable[[np.ndarray], np.ndarray]
+
+
+class LinearPart:
+    def __init__(self, spec: RunSpec, layout: Layout) -> None:
+        self._spec, self._layout, equation = spec, layout, spec.equation
+        self._lines = [Lines(layout, number) for number in range(len(spec.domain))]
+        self._operators = [
+            [
+                operator_for(lines, axis, diffusion, 0.0 if number else drift)
+                for diffusion, drift in zip(equation.diffusion(), equation.drift(), strict=True)
+            ]
+            for number, (lines, axis) in enumerate(zip(self._lines, spec.axes(), strict=True))
+        ]
+        self._shifts = equation.per_field("alpha2") / len(spec.domain)
+        # Variable steps come back to the same few lengths.
+        self._exponentials = functools.lru_cache(maxsize=32)(self._build_exponentials)
+        self._table = functools.lru_cache(maxsize=16)(self._build_table)
+
+    def apply(self, u: State) -> State:
+        if self._spec.equation.is_fractional():
+            return self.from_modes(self.function(np.positive, 1.0, self.to_modes(u)))
+        first, *rest = (State(AlongAxes({n: along}, u.node)) for n, along in self._summands.items())
+        return sum(rest, first)
+
+    def exp(self, tau: float, u: State) -> State:
+        if self._spec.equation.is_fractional():
+            return self.from_modes(self.function(np.exp, tau, self.to_modes(u)))
+        return State(AlongAxes(self._exponentials(tau), u.node))
+
+    def to_modes(self, u: State) -> State:
+        return State(AlongAxes(self._transforms[0], u.node))
+
+    def from_modes(self, modes: State) -> State:
+        return State(AlongAxes(self._transforms[1], modes.node))
+
+    def function(self, f: _Function, tau: float, modes: State) -> State:
+        return State(
+            Pointwise(pointwise.product, (), np.empty(0), (self._table(f, tau), modes.node))
+        )
+
+    def dealiased(self, u: State) -> State:
+        return State(AlongAxes(self._masks, u.node)) if self._spec.dealias else u
+
+    @functools.cached_property
+    def _summands(self) -> _Pipelines:
+        return self._each(lambda operator, shift: operator.shifted(shift))
+
+    @functools.cached_property
+    def _transforms(self) -> tuple[_Pipelines, _Pipelines]:
+        return self._each(lambda a, _: a.transform(False)), self._each(
+            lambda a, _: a.transform(True)
+        )
+
+    @functools.cached_property
+    def _masks(self) -> _Pipelines:
+        kept = [1.0 * (axis.fineness < self._spec.kept_fineness()) for axis in self._spec.axes()]
+        return {
+            number: [lines.multiplier(kept[number])] * self._layout.fields
+            for number, lines in enumerate(self._lines)
+        }
+
+    def _build_exponentials(self, tau: float) -> _Pipelines:
+        return self._each(lambda operator, shift: operator.exponential(tau, shift))
+
+    def _build_table(self, f: _Function, tau: float) -> Given:
+        eigenvalues = eigenvalues_of_k(
+            self._spec.equation,
+            len(self._operators),
+            lambda field, axis, *coefficients: self._operators[axis][field].eigenvalues(
+                *coefficients
+            ),
+        )
+        return Given(self._layout.pack(f(tau * eigenvalues)))
+
+    def _each(self, build: Callable[..., Pipeline]) -> _Pipelines:
+        return {
+            number: [build(*pair) for pair in zip(operators, self._shifts, strict=True)]
+            for number, operators in enumerate(self._operators)
+        }

@@ -1,0 +1,54 @@
+"""g, a polynomial in the |u|² times u, with the potential and the forcing; and its flows."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cglsim.compute import pointwise
+from cglsim.compute.graph import Given, Pointwise, State
+from cglsim.methods.registry import Part
+from cglsim.spec.equation import Equation
+
+# Below this share of β, α changes nothing in the given precision, and β/α would overflow.
+_NEGLIGIBLE_GAIN = {"double": 1e-40, "single": 1e-15}
+
+
+class NonlinearPart:
+    """All of g, or one side of its split into the cubic term and the rest."""
+
+    def __init__(
+        self, equation: Equation, precision: str, part: Part, potential: Given | None
+    ) -> None:
+        self._precision, self._outer = precision, part != "cubic"
+        self._potential = potential if self._outer else None
+        kept = {"all": [1, 1, 1], "cubic": [1, 0, 0], "rest": [0, 1, 1]}[part]
+        self._polynomial = (equation.polynomial() * kept)[:, : equation.degree()]
+        coupling = equation.cross_coupling() * self._outer
+        self._coupling = coupling if coupling.any() else np.empty(0)
+        # As in the paper, the flow is taken exactly for the cubic term alone, and in the
+        # three-term splitting for the quintic term alone.
+        self._power = min(2 if part == "rest" else 1, equation.degree())
+        self._is_monomial = not np.delete(self._polynomial, self._power - 1, axis=1).any()
+
+    def increment(
+        self, h: float, u: State, forcing: Given | None, order: int | None = None
+    ) -> State:
+        """h·g(u); or, given an order, one Runge–Kutta step of length h."""
+        forcing = forcing if self._outer else None
+        given = [each for each in (self._potential, forcing) if each is not None]
+        degree, coupled = self._polynomial.shape[1], bool(self._coupling.size)
+        terms = pointwise.Terms(degree, coupled, self._potential is not None, forcing is not None)
+        table = h * np.concatenate([self._polynomial.ravel(), self._coupling.ravel(), [1]])
+        return State(Pointwise(pointwise.nonlinearity, (terms, order), table, (u.node, *given)))
+
+    def flow(self, h: float, u: State, forcing: Given | None, order: int) -> State:
+        driven = self._outer and (self._potential or forcing or self._coupling.size)
+        if driven or not self._is_monomial:
+            return self.increment(h, u, forcing, order)
+        p, c = self._power, self._polynomial[:, self._power - 1]
+        conservative = np.abs(c.real) <= _NEGLIGIBLE_GAIN[self._precision] * np.abs(c.imag)
+        gain = np.where(conservative, 1, c.real)
+        phase = np.where(conservative, c.imag * h, -c.imag / (2 * p * gain))
+        table = -2 * p * h * c.real + 1j * phase / (2 * np.pi)
+        options = (p, tuple(conservative.tolist()))
+        return State(Pointwise(pointwise.exact_flow, options, table, (u.node,)))
