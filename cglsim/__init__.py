@@ -1,0 +1,9 @@
+"""Parameter studies of complex Ginzburg–Landau equations.
+
+The names below are the whole public interface. Every submodule is private.
+"""
+
+from cglsim.api import open_run, simulate
+from cglsim.spec.errors import SpecError
+
+__all__ = ["SpecError", "open_run", "simulate"]

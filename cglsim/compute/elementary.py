@@ -1,4 +1,4 @@
-"""The logarithm, sine and cosine on vectors: branch-free, and right for arguments of any size."""
+"""Elementary functions on vectors: branch-free, and right for arguments of any size."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ def log1p(z: Real) -> Real:
     offset = abs(exponent).if_below(0.5, z, scaled * math.sqrt(0.5) - 1)
     s = offset / (offset + 2)
     terms = 10 if z.is_double else 5
-    return s * _polynomial([2 / (2 * k + 1) for k in range(terms)], s * s) + exponent * math.log(2)
+    return s * polynomial([2 / (2 * k + 1) for k in range(terms)], s * s) + exponent * math.log(2)
 
 
 def rotation(turns: Real) -> Complex:
@@ -24,14 +24,19 @@ def rotation(turns: Real) -> Complex:
     half_angle = (turns - turns.rounded()) * math.pi
     square = half_angle * half_angle
     terms = range(11 if turns.is_double else 7)
-    sine = half_angle * _polynomial([(-1) ** k / math.factorial(2 * k + 1) for k in terms], square)
-    cosine = _polynomial([(-1) ** k / math.factorial(2 * k) for k in terms], square)
+    sine = half_angle * polynomial([(-1) ** k / math.factorial(2 * k + 1) for k in terms], square)
+    cosine = polynomial([(-1) ** k / math.factorial(2 * k) for k in terms], square)
     twice_sine = sine + sine
     return Complex(-twice_sine * sine + 1, twice_sine * cosine)
 
 
-def _polynomial(coefficients: Sequence[float], x: Real) -> Real:
-    total = x.constant(coefficients[-1])
-    for coefficient in reversed(coefficients[:-1]):
-        total = total * x + coefficient
-    return total
+def polynomial(coefficients: Sequence[float | Real], x: Real) -> Real:
+    """By Estrin's scheme, whose chain of dependent operations is far shorter than Horner's."""
+    terms = [c if isinstance(c, Real) else x.constant(c) for c in coefficients[1:]]
+    power = x
+    while len(terms) > 1:
+        pairs = [terms[k : k + 2] for k in range(0, len(terms), 2)]
+        terms = [pair[0] + pair[1] * power if len(pair) == 2 else pair[0] for pair in pairs]
+        power = power * power
+    # The leading term is added last, so that the rest's round-off is scaled down.
+    return terms[0] * x + coefficients[0]

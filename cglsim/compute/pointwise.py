@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from cglsim.compute.elementary import log1p, rotation
+from cglsim.compute.elementary import log1p, polynomial, rotation
 from cglsim.compute.kernel import Code, Packs
 from cglsim.compute.tableaus import runge_kutta_step
 from cglsim.compute.vectors import Complex, Integer, Real
@@ -100,6 +100,22 @@ def exact_flow(code: Code, fields: int, power: int, conservative: tuple[bool, ..
         # Dividing a number that overflowed would give 0, and hide the overflow.
         shrink = (z * 0.0 + 1) / root
         return (u * shrink) * rotation(log1p(z) * numbers[f].im)
+
+    _for_each_point(code, fields, 1, lambda u: [one_field(f, u[f]) for f in range(fields)])
+
+
+def series_flow(code: Code, fields: int, degree: int) -> None:
+    """u·F(s·ρ), for a complex polynomial F. For each field the table holds s, then F."""
+    table, width = _table(code), _width(code)
+
+    def one_field(f: int, u: Complex) -> Complex:
+        scale, *series = (
+            code.complex(table, f * (degree + 2) + k, width) for k in range(degree + 2)
+        )
+        x = u.squared_modulus() * scale.re
+        return u * Complex(
+            polynomial([c.re for c in series], x), polynomial([c.im for c in series], x)
+        )
 
     _for_each_point(code, fields, 1, lambda u: [one_field(f, u[f]) for f in range(fields)])
 

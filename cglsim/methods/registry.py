@@ -29,7 +29,7 @@ class System(Protocol):
     def phi(self, tau: float, u: State, t: float, order: int = 4, part: Part = "all") -> State:
         """The flow of u' = g(u, t), or of a part of g, with t held still.
 
-        It is exact where a formula exists, and otherwise one Runge–Kutta step of the given order.
+        It is exact where a formula exists, and otherwise one step of at least the given order.
         """
 
     def to_modes(self, u: State) -> State:
@@ -68,7 +68,9 @@ class Method:
     source: str
     work: float  # time of a step, in exponentials; for estimates only
     formula: Formula
-    staggered: Staggered | None
+    staggered: Staggered | None = None
+    explicit: bool = False  # it uses only `f`, so K limits its step
+    modal: bool = False  # it works in the eigenbasis of K
 
     def step(self, system: System, u: State, tau: float) -> State:
         result = self.formula(system, u, tau)
@@ -78,14 +80,11 @@ class Method:
 METHODS: dict[str, Method] = {}
 
 
-def method(
-    order: int, work: float, source: str, staggered: Staggered | None = None
-) -> Callable[[Formula], Formula]:
-    """Register a formula under its own name."""
+def method(**facts: Any) -> Callable[[Formula], Formula]:
+    """Register a formula under its own name, with the other fields of `Method`."""
 
     def register(formula: Formula) -> Formula:
-        name = formula.__name__
-        METHODS[name] = Method(name, order, source, work, formula, staggered)
+        METHODS[formula.__name__] = Method(formula.__name__, formula=formula, **facts)
         return formula
 
     return register

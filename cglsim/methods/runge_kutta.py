@@ -3,14 +3,18 @@
 from cglsim.methods.registry import State, System, method
 
 
-@method(order=2, work=2.5, source="Heun's method; Caliari and Cassini (2024), eq. (3)")
+@method(
+    order=2, work=2.5, source="Heun's method; Caliari and Cassini (2024), eq. (3)", explicit=True
+)
 def rk2(s: System, u: State, tau: float) -> State:
     f1 = s.f(u, 0)
     f2 = s.f(u + tau * f1, tau)
     return u + tau / 2 * (f1 + f2)
 
 
-@method(order=4, work=5, source="Kutta's method; Caliari and Cassini (2024), eq. (4)")
+@method(
+    order=4, work=5, source="Kutta's method; Caliari and Cassini (2024), eq. (4)", explicit=True
+)
 def rk4(s: System, u: State, tau: float) -> State:
     f1 = s.f(u, 0)
     f2 = s.f(u + tau / 2 * f1, tau / 2)

@@ -17,6 +17,7 @@ from cglsim.simulation.recording import Recorder
 from cglsim.simulation.stepper import Diverged, Stepper
 from cglsim.simulation.variable_steps import VariableSteps
 from cglsim.spec.run import RunSpec
+from cglsim.spec.spectrum import spurious_growth
 from cglsim.store.format import Checkpoint, RunData, provenance
 from cglsim.store.sinks import Sink
 from cglsim.system.discrete import DiscreteSystem
@@ -126,6 +127,7 @@ class TimeLoop:
             "threads": self._system.machine.threads,
             "fields": spec.field_names,
             "initial_tail": self._initial_tail,
+            "spurious_growth": spurious_growth(spec),
             "run": name,
             "spec": json.dumps(spec.as_written()),
             **provenance(),

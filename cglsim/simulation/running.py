@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from cglsim.compute.machine import blas_on_one_thread
-from cglsim.simulation import capacity, extension, initial_state
+from cglsim import capacity
+from cglsim.simulation import extension, initial_state
 from cglsim.simulation.loop import Progress, TimeLoop
 from cglsim.simulation.recording import Recorder
 from cglsim.spec.cost import estimate
@@ -36,8 +37,8 @@ class Run:
 
     def __post_init__(self) -> None:
         self.spec.require_steps()
-        if self.initial is None and self.spec.initial is None:
-            raise SpecError("this is missing; give an `expression`, `noise` or a `file`", "initial")
+        if self.initial is None:
+            self.spec.require_initial()
         if not self.name:
             content = None if self.initial is None else np.ascontiguousarray(self.initial, complex)
             self.name = run_name(

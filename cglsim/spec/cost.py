@@ -24,7 +24,7 @@ def estimate(spec: RunSpec) -> Cost:
     time, equation = spec.time, spec.equation
     method, points = METHODS[str(time.method)], spec.points * equation.fields
     matrices = [axis.points for axis in spec.domain if axis.basis != "fourier"]
-    modal = equation.is_fractional() or method.name == "etdrk4"
+    modal = equation.is_fractional() or method.modal
     per_axis = [
         1 if axis.basis == "fourier" else 2 if axis.basis == "differences" and not modal else 1 + axis.points / 32
         for axis in spec.domain

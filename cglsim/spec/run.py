@@ -48,7 +48,11 @@ class RunSpec(Section):
         return cls.read(given, scope_for(given, folder))
 
     @model_validator(mode="after")
-    def _check_together(self) -> Self:
+    def _settle(self) -> Self:
+        self.require_consistent()
+        return self
+
+    def require_consistent(self) -> None:
         check_grid(self.domain)
         if self.initial and len(self.initial) not in (1, self.equation.fields):
             count = f"{len(self.initial)} entries, but `equation.fields` is {self.equation.fields}"
@@ -68,7 +72,6 @@ class RunSpec(Section):
         for key, problem in self._conflicts():
             raise SpecError(problem, key)
         self.preruns()
-        return self
 
     def _conflicts(self) -> Iterator[tuple[str, str]]:
         equation, tolerance, single = self.equation, self.time.tolerance, self.precision == "single"
@@ -94,6 +97,15 @@ class RunSpec(Section):
     def require_steps(self) -> None:
         if not self.time.choices():
             raise SpecError("say how to step: give `steps`, `step` or `tolerance`", "time")
+
+    def require_initial(self) -> None:
+        if self.initial is None:
+            raise SpecError("this is missing; give an `expression`, `noise` or a `file`", "initial")
+
+    def changed(self, **sections: Any) -> RunSpec:
+        variant = self.model_copy(update=sections)
+        variant.require_consistent()
+        return variant
 
     def used_parameters(self) -> dict[str, float]:
         """Those that expressions name, here or in a pre-run. The rest are already worked in."""

@@ -1,4 +1,4 @@
-"""The eigenvalues of K, from those of its axes."""
+"""The eigenvalues of K, from those of its axes, and what they forbid."""
 
 from __future__ import annotations
 
@@ -6,7 +6,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from cglsim.methods import METHODS
+from cglsim.space import MatrixAxis
 from cglsim.spec.equation import Equation
+from cglsim.spec.errors import SpecError
+from cglsim.spec.run import RunSpec
+
+_WORST_CONDITION = 1e5
 
 
 def eigenvalues_of_k(
@@ -26,3 +32,34 @@ def eigenvalues_of_k(
         return -diffusion * total(field, -1.0, 0.0) ** power + total(field, 0.0, drift) + gain
 
     return np.stack([of_field(field) for field in range(equation.fields)])
+
+
+def spurious_growth(spec: RunSpec) -> float:
+    """The logarithm of the growth, over the run, that the boundary rows of a matrix make up.
+
+    At a Neumann wall the differences have a pair of complex eigenvalues. Dispersion turns one of
+    them towards the right half-plane, and only diffusion holds it back.
+    """
+    equation, rate = spec.equation, 0.0
+    for number, axis in enumerate(spec.axes()):
+        for diffusion, drift in zip(
+            equation.diffusion(), equation.drift() * (number == 0), strict=True
+        ):
+            # With more diffusion than this the pair is far from the axis, and `eig` can be spared.
+            if axis.extent == "bounded" and (drift or diffusion.real < abs(diffusion.imag) / 2):
+                rate = max(rate, axis.eigenvalues(diffusion, drift).real.max())
+    return float(rate * spec.time.end)
+
+
+def require_usable_eigenbasis(spec: RunSpec) -> None:
+    axis, equation, method = spec.axes()[0], spec.equation, METHODS.get(str(spec.time.method))
+    if not (method and method.modal and isinstance(axis, MatrixAxis)):
+        return
+    for diffusion, drift in zip(equation.diffusion(), equation.drift(), strict=True):
+        condition = np.linalg.cond(axis.eigenbasis(diffusion, drift)[1]) if drift else 1
+        if condition > _WORST_CONDITION:
+            raise SpecError(
+                f"this drift makes the eigenbasis of the x axis ill-conditioned ({condition:.0e}), "
+                f"and `{method.name}` would lose digits in it; use `if4` or `split4`",
+                "equation.alpha0",
+            )

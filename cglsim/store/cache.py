@@ -62,6 +62,9 @@ class RunCache:
     def __contains__(self, name: str) -> bool:
         return name in self._unsaved or self.address(name) is not None
 
+    def is_packed(self, name: str) -> bool:
+        return name in self._unsaved or bool((address := self.address(name)) and address.member)
+
     def pack(self, name: str, run: RunData) -> None:
         self._unsaved[name] = run
         self._unsaved_bytes += sum(values.nbytes for _, values in run.variables.values())

@@ -16,7 +16,7 @@ from cglsim.compute.graph import AlongAxes, Given, Pointwise, State
 from cglsim.compute.layout import Layout
 from cglsim.compute.lines import Lines, Pipeline
 from cglsim.spec.run import RunSpec
-from cglsim.spec.spectrum import eigenvalues_of_k
+from cglsim.spec.spectrum import eigenvalues_of_k, require_usable_eigenbasis
 from cglsim.system.operators import operator_for
 
 _Pipelines = dict[int, list[Pipeline]]
@@ -25,6 +25,7 @@ _Function = Callable[[np.ndarray], np.ndarray]
 
 class LinearPart:
     def __init__(self, spec: RunSpec, layout: Layout) -> None:
+        require_usable_eigenbasis(spec)
         self._spec, self._layout, equation = spec, layout, spec.equation
         self._lines = [Lines(layout, number) for number in range(len(spec.domain))]
         self._operators = [

@@ -8,9 +8,6 @@ import numpy as np
 
 from cglsim.compute.lines import Lines, Pipeline
 from cglsim.space import Axis, MatrixAxis
-from cglsim.spec.errors import SpecError
-
-_WORST_CONDITION = 1e6
 
 
 class Diagonal:
@@ -50,12 +47,6 @@ class Dense:
 
     def transform(self, inverse: bool) -> Pipeline:
         vectors = self._axis.eigenbasis(*self._coefficients)[1]
-        if (condition := np.linalg.cond(vectors)) > _WORST_CONDITION:
-            raise SpecError(
-                f"this drift makes the eigenbasis of the x axis ill-conditioned ({condition:.0e}), "
-                "and `etdrk4` would lose digits in it; use `if4` or `split4`",
-                "equation.alpha0",
-            )
         return self._lines.matrix(vectors if inverse else np.linalg.inv(vectors))
 
     def eigenvalues(self, diffusion: complex, drift: float) -> np.ndarray:

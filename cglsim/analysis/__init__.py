@@ -1,0 +1,1 @@
+"""From stored runs to tables, with dask, in bounded memory."""

@@ -1,0 +1,123 @@
+"""Sorts the runs of all studies into jobs. A run that two studies need goes into one job."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from cglsim.spec.identity import digest
+from cglsim.study.study import Study
+from cglsim.study.tasks import Task
+
+Kind = Literal["prerun", "reference", "timed", "run", "points"]
+
+_SHORTEST_JOB = 6.0  # seconds; starting a job takes one or two
+_FEW = 8  # up to this many runs of a kind, each may have the whole machine
+_PACKED_BYTES, _PACKED_SECONDS = 2**23, 20.0
+_INTERPRETER_BYTES = 700 * 2**20
+
+
+@dataclass
+class Job:
+    kind: Kind
+    tasks: list[Task]
+    needs: list[Job]
+    threads: int
+    tolerant: bool  # a run that fails is recorded, and the others go on
+
+    def __post_init__(self) -> None:
+        self.name = digest([self.kind, [task.name for task in self.tasks]])
+
+    @property
+    def memory(self) -> int:
+        return _INTERPRETER_BYTES + max(task.cost.memory for task in self.tasks)
+
+    @property
+    def core_seconds(self) -> float:
+        return sum(task.cost.core_seconds for task in self.tasks)
+
+    def order(self) -> str:
+        """All that the job's process needs to know, so that it need not read the study again."""
+        entries = [
+            {
+                "name": task.name,
+                "label": task.label,
+                "spec": task.spec.as_written(),
+                "parent": task.parent and task.parent.name,
+                "packed": self.kind != "run" and _is_small(task),
+            }
+            for task in self.tasks
+        ]
+        return json.dumps({"tolerant": self.tolerant, "tasks": entries})
+
+
+def _is_small(task: Task) -> bool:
+    return task.cost.disk <= _PACKED_BYTES and task.cost.core_seconds <= _PACKED_SECONDS
+
+
+class Batcher:
+    def __init__(self) -> None:
+        self.jobs: dict[str, Job] = {}
+        self._owners: dict[str, Job] = {}
+
+    def add(self, study: Study) -> list[Job]:
+        """The jobs that hold this study's runs, its pre-runs included."""
+        tolerant, tasks = study.sweep is not None, list(study.tasks())
+        layers = [tasks]
+        while preruns := [prerun for task in layers[0] for prerun in task.preruns]:
+            layers.insert(0, preruns)
+        for layer in layers[:-1]:
+            self._batch("prerun", layer, tolerant)
+        if trajectory := study.trajectory:
+            self._batch("run", filter(None, (trajectory.run, trajectory.half_step)), tolerant=False)
+        comparisons = [point.comparison for point in study.points if point.comparison]
+        self._batch("reference", [t for c in comparisons for t in (c.reference, c.check)], tolerant)
+        self._batch("timed", [task for task in tasks if task.timed], tolerant)
+        self._batch("points", tasks, tolerant)
+        return self._jobs_of(task for layer in layers for task in layer)
+
+    def _batch(self, kind: Kind, tasks: Iterable[Task], tolerant: bool) -> None:
+        chains = _chains(
+            {task.name: task for task in tasks if task.name not in self._owners}.values()
+        )
+        few = len(chains) <= _FEW
+        alone = kind == "run" or (few and kind == "prerun")
+        for batch in chains if alone else _share_out(chains):
+            wide = few or kind == "timed" or max(task.cost.core_seconds for task in batch) > 600
+            threads = max(task.cost.threads for task in batch) if wide else 1
+            needs = self._jobs_of(prerun for task in batch for prerun in task.preruns)
+            job = Job(kind, batch, needs, threads, tolerant)
+            self.jobs[job.name] = job
+            self._owners.update((task.name, job) for task in batch)
+
+    def _jobs_of(self, tasks: Iterable[Task]) -> list[Job]:
+        return list({(job := self._owners[task.name]).name: job for task in tasks}.values())
+
+
+def _chains(tasks: Iterable[Task]) -> list[list[Task]]:
+    """Runs that start from one another stay together, in order."""
+    chain_of: dict[str, list[Task]] = {}
+    chains = []
+    for task in tasks:
+        chain = chain_of.get(task.parent.name) if task.parent else None
+        if chain is None:
+            chains.append(chain := [])
+        chain.append(task)
+        chain_of[task.name] = chain
+    return chains
+
+
+def _share_out(chains: Sequence[list[Task]]) -> Iterator[list[Task]]:
+    """Into a power of two of equal jobs, whose length grows as the root of the whole."""
+    costs = [sum(task.cost.core_seconds for task in chain) for chain in chains]
+    total = sum(costs)
+    jobs = 2 ** math.floor(math.log2(max(total / max(_SHORTEST_JOB, math.sqrt(total)), 1)))
+    batches: dict[int, list[Task]] = {}
+    elapsed = 0.0
+    for chain, cost in zip(chains, costs, strict=True):
+        batches.setdefault(int((elapsed + cost / 2) / total * jobs), []).extend(chain)
+        elapsed += cost
+    yield from batches.values()

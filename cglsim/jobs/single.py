@@ -1,0 +1,63 @@
+"""One run outside a workflow, for `simulate` and `cglsim run`."""
+
+from __future__ import annotations
+
+import dataclasses
+import numbers
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from cglsim.capacity import usable_cores
+from cglsim.simulation.running import Run
+from cglsim.spec.errors import SpecError, brief, located
+from cglsim.spec.reading import read_document, resolve
+from cglsim.spec.run import RunSpec
+from cglsim.store.format import RunData
+from cglsim.store.readers import as_state
+from cglsim.study.study import split
+from cglsim.study.tasks import with_half_step
+from cglsim.verdict.judging import judge
+
+
+class SingleRun:
+    def __init__(self, source: Path | Mapping[str, Any], initial: Any, threads: int | None) -> None:
+        if threads is not None and (not isinstance(threads, numbers.Integral) or threads < 1):
+            raise SpecError(f"expected a whole number from 1 up, not {brief(threads)}", "threads")
+        self._file = source if isinstance(source, Path) else None
+        folder = self._file.parent if self._file else Path()
+        with located(file=self._file):
+            document = (
+                read_document(source) if isinstance(source, Path) else resolve(source, folder)
+            )
+            content, self._settings, sections = split(document)
+            for key in sections:
+                raise SpecError(
+                    "this makes it a study of many runs; use `snakemake --cores 8 "
+                    "--config studies=FILE`, or remove the section",
+                    key,
+                )
+            if initial is not None:
+                content.pop("initial", None)
+            spec = RunSpec.from_mapping(content, folder)
+            with located("initial"):
+                state = None if initial is None else as_state(initial, spec)
+            self.run = Run(spec, min(int(threads or usable_cores()), usable_cores()), state)
+            self._finer = with_half_step(spec) if self._settings.trust.half_step else None
+
+    def in_memory(self) -> RunData:
+        with located(file=self._file):
+            return self._judged(self.run.in_memory())
+
+    def to_store(self, path: Path, overwrite: bool) -> RunData:
+        from cglsim.store.opening import annotate
+
+        with located(file=self._file):
+            result = self._judged(self.run.to_store(path, overwrite))
+        annotate(path, result.attrs)
+        return result
+
+    def _judged(self, result: RunData) -> RunData:
+        finer = self._finer and dataclasses.replace(self.run, spec=self._finer, name="").in_memory()
+        result.attrs |= judge(result, self._settings, finer).as_attrs()
+        return result

@@ -1,0 +1,121 @@
+"""The phase diagram."""
+
+from __future__ import annotations
+
+import contextlib
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.colors import ListedColormap
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from cglsim.report.style import REGIME_COLOURS, Drawing, panels
+from cglsim.report.sweep_layout import Scale, SweepLayout
+from cglsim.spec.equation import Equation
+
+_DOUBT: dict[str, Any] = {
+    "marker": "o",
+    "linestyle": "",
+    "markerfacecolor": "white",
+    "color": "black",
+    "markeredgewidth": 0.5,
+}
+_SPLIT = _DOUBT | {"marker": "^"}
+
+
+def benjamin_feir(equation: Equation) -> float:
+    """Positive where the uniform state is unstable. NaN for other equations than the plain cubic."""
+    plain = equation.fields == equation.degree() == 1 and not equation.is_fractional()
+    diffusion, cubic = equation.diffusion()[0], equation.polynomial()[0, 0]
+    if (
+        not plain
+        or equation.potential
+        or equation.forcing
+        or not equation.alpha2[0] > 0 > cubic.real
+    ):
+        return np.nan
+    return float(diffusion.real * cubic.real + diffusion.imag * cubic.imag)
+
+
+def regime_drawing(layout: SweepLayout, criterion: np.ndarray) -> Drawing:
+    slices, note = layout.panels()
+    height = (3.6 if len(slices) == 1 else 2.6) if layout.y.centres.size > 2 else 1.5
+    figure, axes = panels(len(slices), 2, height)
+    figure.set_figwidth(7 if len(slices) > 1 or layout.y.centres.size <= 2 else 5.9)
+    order, colours = list(REGIME_COLOURS), ListedColormap(list(REGIME_COLOURS.values()))
+    drawing, keys, seen = Drawing("regimes", figure, ""), {}, set()
+    for ax, (title, rows) in zip(axes, slices, strict=True):
+        cells = _commonest(layout, rows)
+        seen.update(cells.regime)
+        codes = cells.regime.map(order.index).to_numpy()
+        layout.paint(ax, cells, codes, cmap=colours, vmin=-0.5, vmax=len(order) - 0.5)
+        x, y = layout.x.place(cells[layout.x.name]), layout.y.place(cells[layout.y.name])
+        size = (
+            2.0
+            if layout.scattered
+            else np.clip(110 / max(layout.x.centres.size, layout.y.centres.size), 1, 4)
+        )
+        marks = {
+            "doubtful": (cells.doubtful & ~cells.split, _DOUBT),
+            "seeds disagree": (cells.split, _SPLIT),
+        }
+        for label, (marked, style) in marks.items():
+            if marked.any():
+                ax.plot(x[marked], y[marked], markersize=size, **style)
+                keys[label] = Line2D([], [], **style)
+        if _draw_line(ax, layout, cells, criterion[cells.index]):
+            keys["Benjamin–Feir line"] = Line2D([], [], color="black", linestyle="--")
+        ax.set_title(title)
+        drawing.cells += zip([ax] * len(cells), x, y, cells.index, strict=True)
+    patches = {
+        name.replace("_", " "): Patch(facecolor=colour, edgecolor="0.4", linewidth=0.4)
+        for name, colour in REGIME_COLOURS.items()
+        if name in seen
+    }
+    figure.legend((patches | keys).values(), (patches | keys).keys(), loc="outside right center")
+    pooled = " Each cell has the commonest regime among its seeds." * layout.pooled
+    drawing.caption = f"The regime at each point.{pooled}{note}"
+    return drawing
+
+
+def _commonest(layout: SweepLayout, rows: pd.DataFrame) -> pd.DataFrame:
+    """For each cell, its first row among those of the commonest regime."""
+    rows, place = rows.assign(doubtful=rows.doubts.notna()), [layout.x.name, layout.y.name]
+    votes = rows.groupby([*place, "regime"]).status.transform("size")
+    rows = rows.assign(
+        doubtful=layout.cells(rows).doubtful.transform("any"),
+        split=votes < layout.cells(rows).status.transform("size"),
+    )
+    return rows.loc[votes.sort_values(ascending=False, kind="stable").index].drop_duplicates(place)
+
+
+def _draw_line(ax: Any, layout: SweepLayout, cells: pd.DataFrame, values: np.ndarray) -> bool:
+    x, y = layout.x, layout.y
+    if not (values.min() < 0 < values.max() and x.numeric):
+        return False
+    style = {"levels": [0], "colors": "black", "linestyles": "--", "linewidths": 1.1}
+    if layout.scattered:
+        # With a third key that varies there is no line to draw, and points in a row span no area.
+        with contextlib.suppress(RuntimeError, ValueError):
+            if y.numeric and len(layout.names) == 2:
+                return bool(ax.tricontour(cells[x.name], cells[y.name], values, **style))
+        return False
+    # The criterion is linear in each coefficient, so interpolating it is exact.
+    (fine_x, along_x), (fine_y, along_y) = _refinement(x), _refinement(y)
+    return bool(
+        ax.contour(fine_x, fine_y, along_y @ layout.grid(cells, values) @ along_x.T, **style)
+    )
+
+
+def _refinement(scale: Scale) -> tuple[np.ndarray, np.ndarray]:
+    """Many places along a scale, and the matrix that interpolates linearly to them."""
+    centres = scale.centres
+    fine = np.interp(np.linspace(0, centres.size, 400), np.arange(centres.size + 1), scale.edges)
+    identity = np.eye(centres.size)
+    if centres.size == 1 or not scale.numeric:
+        return fine, identity[np.abs(fine[:, None] - centres).argmin(axis=1)]
+    left = (np.searchsorted(centres, fine) - 1).clip(0, centres.size - 2)
+    share = ((fine - centres[left]) / np.diff(centres)[left])[:, None]
+    return fine, (1 - share) * identity[left] + share * identity[left + 1]

@@ -1,0 +1,131 @@
+"""One look for every figure. The colours are Okabe and Ito's, which stay apart for the colour-blind."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import re
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.figure import Figure
+
+from cglsim.methods import METHODS
+
+BLUE, SKY, GREEN, YELLOW = "#0072B2", "#56B4E9", "#009E73", "#F0E442"
+ORANGE, RED, PINK, GREY = "#E69F00", "#D55E00", "#CC79A7", "#777777"
+CYCLE = [BLUE, RED, GREEN, PINK, ORANGE, SKY, "black"]
+COLOUR_MAP = "viridis"
+WIDTH = 7.0  # inches: two columns of a journal
+
+# A colour for each family, and a marker and a dash for each order.
+_FAMILIES = {
+    "runge_kutta": GREY,
+    "lawson": RED,
+    "splitting": BLUE,
+    "three_term": PINK,
+    "exponential": ORANGE,
+}
+_ORDERS = {2: ("o", "--"), 4: ("s", "-"), 6: ("^", "-"), 8: ("D", "-")}
+_HIGH_ORDERS = {6: GREEN, 8: "black"}
+
+REGIME_COLOURS = {
+    "decayed": "#555555",
+    "uniform": SKY,
+    "plane_wave": BLUE,
+    "phase_turbulence": YELLOW,
+    "defect_turbulence": RED,
+    "frozen": GREEN,
+    "stationary_soliton": ORANGE,
+    "pulsating_soliton": PINK,
+    "diverged": "#000000",
+    "undecided": "#DDDDDD",
+    "failed": "#FFFFFF",
+}
+
+_SETTINGS: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 4,
+    "axes.prop_cycle": mpl.cycler(color=CYCLE),
+    "axes.formatter.limits": (-3, 5),
+    "figure.constrained_layout.use": True,
+    "image.cmap": COLOUR_MAP,
+    "savefig.dpi": 200,
+    "pdf.fonttype": 42,
+}
+_GREEK = {"alpha": "α", "beta": "β", "delta": "δ", "epsilon": "ε", "mu": "μ", "nu": "ν", "c": "c"}
+
+
+@dataclass
+class Drawing:
+    name: str
+    figure: Figure
+    caption: str
+    cells: list[tuple[Any, float, float, int]] = field(default_factory=list)  # axes, x, y, row
+
+    def save(self, folder: Path) -> None:
+        self.figure.savefig(folder / f"{self.name}.png")
+        self.figure.set_layout_engine("none")  # laid out once is enough
+        self.figure.savefig(folder / f"{self.name}.pdf", metadata={"CreationDate": None})
+
+
+@contextlib.contextmanager
+def styled() -> Iterator[None]:
+    with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def method_style(name: str) -> dict[str, Any]:
+    method = METHODS[name]
+    family = _FAMILIES.get(method.formula.__module__.rpartition(".")[2], SKY)
+    marker, dash = _ORDERS.get(method.order, ("v", "-"))
+    return {"color": _HIGH_ORDERS.get(method.order, family), "marker": marker, "linestyle": dash}
+
+
+def panels(count: int, columns: int, height: float, **options: Any) -> tuple[Figure, list[Any]]:
+    """`height` is that of one row, in inches."""
+    columns = min(count, columns)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(WIDTH if columns > 1 else 0.75 * WIDTH, rows * height + 0.3))
+    axes = list(np.ravel(figure.subplots(rows, columns, squeeze=False, **options)))
+    for unused in axes[count:]:
+        unused.remove()
+    return figure, axes[:count]
+
+
+def symbol(name: str) -> str:
+    """β₁ for `beta1`."""
+    match = re.fullmatch(r"([a-z]+)(\d?)", name)
+    if match and match[1] in _GREEK:
+        return _GREEK[match[1]] + match[2].translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉"))
+    return literal(name.replace("_", " "))
+
+
+def literal(text: object) -> str:
+    """Keep matplotlib from reading a user's text as TeX."""
+    return (f"{text:.6g}" if isinstance(text, float) else str(text)).replace("$", r"\$")
+
+
+def edges(centres: np.ndarray, logarithmic: bool = False) -> np.ndarray:
+    """Of the cells around sorted values."""
+    if logarithmic:
+        return np.exp(edges(np.log(centres)))
+    if len(centres) == 1:
+        return centres[0] + np.array([-0.5, 0.5])
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
+
+
+def spread(count: int, most: int) -> np.ndarray:
+    """Up to `most` indices, from the first to the last."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))

@@ -1,0 +1,104 @@
+"""How the keys of a sweep are spread over the axes and the panels of its figures."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cglsim.report.style import edges, literal, spread, symbol
+from cglsim.study.sweep import Sweep
+
+_MOST_PANELS = 6
+
+
+class Scale:
+    """A swept key as an axis of a figure. Words are placed at 0, 1, 2, …"""
+
+    def __init__(self, name: str, column: pd.Series, logarithmic: bool) -> None:
+        self.name, self.numeric = name, pd.api.types.is_numeric_dtype(column)
+        self._words = list(column.unique())
+        self.centres = np.unique(self.place(column))
+        self.logarithmic = logarithmic and self.centres[0] > 0
+        self.edges = edges(self.centres, self.logarithmic)
+
+    def place(self, column: pd.Series) -> np.ndarray:
+        return np.asarray(column if self.numeric else column.map(self._words.index), float)
+
+    def cell(self, column: pd.Series) -> np.ndarray:
+        return np.searchsorted(self.centres, self.place(column))
+
+    def label(self, ax: Any, which: str) -> None:
+        ax.set(
+            **{
+                f"{which}label": symbol(self.name),
+                f"{which}scale": "log" if self.logarithmic else "linear",
+            }
+        )
+        if not self.numeric:
+            words = [literal(word)[:24] for word in self._words] if self.name else [""]
+            getattr(ax, f"set_{which}ticks")(self.centres, words)
+
+
+class SweepLayout:
+    """The first two keys that vary make the axes. Seeds are pooled, and other keys make panels."""
+
+    def __init__(self, sweep: Sweep, table: pd.DataFrame) -> None:
+        self.table = table.assign(
+            regime=table.regime.mask(table.status == "failed", "failed"), **{"": ""}
+        )
+        self.names = [*sweep.names.values(), *["direction"] * (sweep.continued is not None)]
+        varying = [factor for factor in sweep.factors if len(factor) > 1] or sweep.factors[:1]
+        seeds = [f for f in varying if all(key.endswith(".seed") for key in f.columns)]
+        factors = [factor for factor in varying if factor not in seeds] or seeds[:1]
+        self.pooled = len(factors) < len(varying)
+        scattered = [f for f in factors if f.dimension and len(f.columns) > 1]
+        keys = list(scattered[0].columns)[:2] if scattered else []
+        keys += [next(iter(factor.columns)) for factor in factors if factor not in scattered[:1]]
+        self.scattered = bool(scattered)
+        logarithmic = {sweep.names[key] for factor in factors for key in factor.logarithmic}
+        x, y, *rest = [sweep.names[key] for key in keys] + self.names[len(sweep.names) :] + [""]
+        self.x, self.y = (Scale(name, self.table[name], name in logarithmic) for name in (x, y))
+        self._facets = rest[:-1]
+
+    def panels(self) -> tuple[list[tuple[str, pd.DataFrame]], str]:
+        """The titles and the rows of the panels, and a note if some are left out."""
+        groups = (
+            list(self.table.groupby(self._facets, sort=False))
+            if self._facets
+            else [((), self.table)]
+        )
+        shown = [groups[k] for k in spread(len(groups), _MOST_PANELS)]
+        note = f" {len(shown)} of {len(groups)} slices are shown." * (len(shown) < len(groups))
+        return [(self.title(self._facets, rows.iloc[0]), rows) for _, rows in shown], note
+
+    @staticmethod
+    def title(names: list[str], row: pd.Series, separator: str = ", ") -> str:
+        words = (
+            row[n] if n == "direction" else f"{symbol(n)} = {literal(row[n])[:24]}"
+            for n in names
+            if n
+        )
+        return separator.join(words)
+
+    def cells(self, rows: pd.DataFrame) -> Any:
+        return rows.groupby([self.x.name, self.y.name], sort=False)
+
+    def paint(self, ax: Any, cells: pd.DataFrame, values: np.ndarray, **colours: Any) -> Any:
+        """Colour the cells, which have one row each."""
+        x, y = cells[self.x.name], cells[self.y.name]
+        self.x.label(ax, "x")
+        self.y.label(ax, "y")
+        if self.scattered:
+            size = np.clip(12000 / len(cells), 3, 70)
+            outline = {"edgecolors": "0.4", "linewidths": 0.3}
+            return ax.scatter(self.x.place(x), self.y.place(y), size, values, **outline, **colours)
+        return ax.pcolormesh(
+            self.x.edges, self.y.edges, self.grid(cells, values), rasterized=True, **colours
+        )
+
+    def grid(self, cells: pd.DataFrame, values: np.ndarray) -> np.ndarray:
+        grid = np.full((self.y.centres.size, self.x.centres.size), np.nan)
+        grid[self.y.cell(cells[self.y.name]), self.x.cell(cells[self.x.name])] = values
+        return grid

@@ -1,0 +1,1 @@
+"""A study file, expanded into the runs that it asks for."""

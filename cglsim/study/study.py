@@ -1,0 +1,222 @@
+"""From a file to its points and their runs."""
+
+from __future__ import annotations
+
+import itertools
+import json
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cglsim.spec.errors import SpecError, brief, located, suggestion
+from cglsim.spec.observable_names import SUMMARIES, observables_of, of_field
+from cglsim.spec.reading import overlay, read_document
+from cglsim.spec.run import RunSpec, scope_for
+from cglsim.spec.settings import Settings
+from cglsim.study.sections import Convergence, StudyFile
+from cglsim.study.sweep import MOST_POINTS, Sweep, Value, assign
+from cglsim.study.tasks import Comparison, Task, comparison, with_half_step
+
+
+@dataclass
+class Point:
+    index: tuple[int, ...]
+    values: dict[str, Value]  # by column name
+    spec: RunSpec
+    label: str
+    run: Task | None = None
+    half_step: Task | None = None
+    comparison: Comparison | None = None
+
+
+@dataclass
+class Study:
+    name: str
+    path: Path
+    settings: Settings
+    sweep: Sweep | None = None
+    points: list[Point] = field(default_factory=list)  # without a sweep, the one point
+    trajectory: Point | None = None  # a plain run, or the `dynamics` of a study
+
+    @property
+    def has_convergence(self) -> bool:
+        return self.points[0].comparison is not None
+
+    @property
+    def has_sweep_table(self) -> bool:
+        return self.sweep is not None and self.points[0].run is not None
+
+    def tasks(self) -> Iterator[Task]:
+        """Every run but the pre-runs."""
+        extra = (
+            [self.trajectory] if self.trajectory and self.trajectory is not self.points[0] else []
+        )
+        for point in (*self.points, *extra):
+            yield from filter(None, (point.run, point.half_step))
+            if point.comparison:
+                yield from (
+                    point.comparison.reference,
+                    point.comparison.check,
+                    *point.comparison.rows,
+                )
+
+
+def split(document: Mapping[str, Any]) -> tuple[dict[str, Any], Settings, dict[str, Any]]:
+    """The run, the settings, and the sections that make it a study."""
+    for key in (key for key in document if key not in StudyFile.model_fields):
+        raise SpecError(f"unknown key; {suggestion(key, StudyFile.model_fields)}", str(key))
+    run = {key: value for key, value in document.items() if key in RunSpec.model_fields}
+    settings = {key: value for key, value in document.items() if key in Settings.model_fields}
+    if isinstance(settings.get("title"), int | float):
+        settings["title"] = str(settings["title"])
+    rest = {
+        k: v for k, v in document.items() if k not in run and k not in settings and v is not None
+    }
+    return run, Settings.read(settings), rest
+
+
+def load_study(path: Path) -> Study:
+    with located(file=path):
+        run, settings, sections = split(read_document(path))
+        study, scope = Study(path.stem, path, settings), scope_for(run, path.parent)
+        if "sweep" in sections:
+            with located("sweep"):
+                study.sweep = Sweep(sections["sweep"], scope, "convergence" in sections)
+                _require_known_parameters(study.sweep, run)
+        study.points = list(_points(study, run))
+        if "convergence" in sections:
+            with located("convergence"):
+                _add_comparisons(study, Convergence.read(sections["convergence"], scope))
+        if not study.has_convergence or (study.sweep and study.points[0].spec.time.choices()):
+            _add_runs(study)
+        if "dynamics" in sections:
+            with located("dynamics"):
+                study.trajectory = _dynamics(study, run, sections["dynamics"])
+        elif not study.sweep and not study.has_convergence:
+            study.trajectory = study.points[0]
+        _require_known_observables(study)
+        return study
+
+
+def _points(study: Study, run: dict[str, Any]) -> Iterator[Point]:
+    sweep = study.sweep
+    for index in itertools.product(*(range(len(f)) for f in (sweep.factors if sweep else ()))):
+        swept, document = sweep.values(index) if sweep else {}, run
+        for key, value in swept.items():
+            with located(f"sweep.{key}"):
+                document = assign(document, key.split("."), value)
+        values = {sweep.names[key]: value for key, value in swept.items() if sweep}
+        where = ", ".join(f"{name} = {value}" for name, value in values.items())
+        try:
+            spec = _run_spec(document, study.path.parent)
+        except SpecError as error:
+            problem = error.problem + f" (at {where})" * bool(where and any(index))
+            key = f"sweep.{error.key}" if error.key in swept else error.key
+            raise SpecError(problem, key, error.file) from None
+        yield Point(index, values, spec, f"{study.name} at {where}" if where else study.name)
+
+
+def _run_spec(document: Mapping[str, Any], folder: Path) -> RunSpec:
+    spec = RunSpec.from_mapping(document, folder)
+    spec.require_initial()
+    return spec
+
+
+def _add_comparisons(study: Study, section: Convergence) -> None:
+    rows = sum(map(len, (*section.steps.values(), *section.tolerances.values())))
+    if rows * len(study.points) > MOST_POINTS:
+        raise SpecError(f"it makes {rows * len(study.points)} runs; the limit is {MOST_POINTS}")
+    if study.sweep and study.sweep.continued is not None:
+        raise SpecError("it cannot be combined with `sweep.continuation`")
+    for point in study.points:
+        point.comparison = comparison(point.spec, section, point.label)
+
+
+def _add_runs(study: Study) -> None:
+    sweep = study.sweep
+    if sweep is None or sweep.continued is None:
+        for point in study.points:
+            _add_run(point, None, study.settings)
+    else:
+        study.points = _continuation(study, sweep.continued)
+    if sweep:
+        _require_effect(study, sweep)
+
+
+def _add_run(point: Point, previous: Point | None, settings: Settings) -> Point:
+    point.spec.require_steps()
+    parent = previous.run if previous else None
+    point.run = Task(point.spec, point.label, parent=parent)
+    if settings.trust.half_step:
+        point.half_step = Task(
+            with_half_step(point.spec), f"{point.label}, half step", parent=parent
+        )
+    return point
+
+
+def _continuation(study: Study, along: int) -> list[Point]:
+    """Each line of points is run in the order written and then back, one from the other."""
+    lines: dict[tuple[int, ...], list[Point]] = {}
+    for point in study.points:
+        lines.setdefault(point.index[:along] + point.index[along + 1 :], []).append(point)
+    assert study.sweep is not None
+    first, *_, last = 2 * next(iter(study.sweep.factors[along].columns.values()))
+    falling = not isinstance(first, str) and not isinstance(last, str) and last < first
+    points = []
+    for line in lines.values():
+        previous = None
+        for direction in ("down", "up") if falling else ("up", "down"):
+            for each in line[::-1] if previous else line:
+                index, values = (
+                    (*each.index, int(direction == "down")),
+                    each.values | {"direction": direction},
+                )
+                point = Point(index, values, each.spec, f"{each.label}, going {direction}")
+                points.append(previous := _add_run(point, previous, study.settings))
+    return points
+
+
+def _dynamics(study: Study, run: dict[str, Any], changes: Any) -> Point:
+    if not isinstance(changes, Mapping):
+        raise SpecError(f"expected sections such as `time`, not {brief(changes)}")
+    if not (study.sweep or study.has_convergence):
+        raise SpecError("a plain run is drawn as it is; move these keys to the top")
+    spec = _run_spec(overlay(run, changes), study.path.parent)
+    return _add_run(Point((), {}, spec, f"{study.name}, dynamics"), None, study.settings)
+
+
+def _require_known_parameters(sweep: Sweep, run: dict[str, Any]) -> None:
+    words = set(re.findall(r"\w+", json.dumps(run, default=str, ensure_ascii=False, skipkeys=True)))
+    for key in sweep.names:
+        section, _, name = key.partition(".")
+        if section == "parameters" and name not in words:
+            raise SpecError(
+                f"nothing uses `{name}`; {suggestion(name, run.get('parameters') or ())}", key
+            )
+
+
+def _require_effect(study: Study, sweep: Sweep) -> None:
+    if sweep.continued is not None:
+        return
+    names = np.reshape([p.run and p.run.name for p in study.points], list(map(len, sweep.factors)))  # type: ignore[arg-type]
+    for axis, factor in enumerate(sweep.factors):
+        if len(factor) > 1 and (names == names.take([0], axis)).all():
+            raise SpecError(
+                "its values all give the same run", f"sweep.{next(iter(factor.columns))}"
+            )
+
+
+def _require_known_observables(study: Study) -> None:
+    spec = study.points[0].spec
+    summaries = [name for name in SUMMARIES if name != "lyapunov"]
+    names = [*observables_of(len(spec.domain)), *summaries]
+    known = [of_field(name, each) for each in spec.field_names for name in names]
+    known += ["lyapunov"] * spec.observables.lyapunov
+    for name in set(study.settings.figures.observables or ()).difference(known):
+        raise SpecError(
+            f"`{name}` is not recorded; {suggestion(name, known)}", "figures.observables"
+        )

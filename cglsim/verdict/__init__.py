@@ -1,0 +1,1 @@
+"""What a run's observables say: its regime, and whether to believe it."""

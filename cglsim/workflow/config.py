@@ -1,0 +1,66 @@
+"""The workflow's own configuration: which studies, and where to put their results."""
+
+from __future__ import annotations
+
+import glob
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from cglsim.spec.errors import SpecError
+from cglsim.spec.values import Count, OneOrMore, Section
+
+_STUDY_SUFFIXES = (".yaml", ".yml", ".json")
+
+
+class Config(Section):
+    studies: OneOrMore[str]
+    """Study files, folders of them, or glob patterns."""
+    results: str = "results"
+    """The folder for all that is written."""
+    max_threads: Count = 8
+    """The most threads that one job gets."""
+    dask_scheduler: str | None = None
+    """The address of a dask.distributed scheduler. Left out: dask's local scheduler."""
+
+    @classmethod
+    def _from_short_form(cls, given: Any) -> Any:
+        # `--config results=2024` arrives as a number.
+        return {k: str(v) if k == "results" else v for k, v in given.items()}
+
+    def results_folder(self) -> Path:
+        _require_plain(self.results, "results")
+        return Path(self.results).expanduser()
+
+    def study_files(self) -> list[Path]:
+        files: dict[str, Path] = {}
+        for path in (path for pattern in self.studies for path in _matches(pattern)):
+            _require_plain(path.stem, "studies")
+            if path.stem.startswith(("_", ".")) or path.stem in ("index.html", "reproduction.csv"):
+                raise SpecError(
+                    f"the name of {path} is kept for the workflow; rename it", "studies"
+                )
+            other = files.setdefault(path.stem.casefold(), path)
+            if other.resolve() != path.resolve():
+                raise SpecError(f"{other} and {path} would share a results folder", "studies")
+        return list(files.values())
+
+
+def _matches(pattern: str) -> list[Path]:
+    path = Path(os.path.expanduser(pattern))
+    if path.is_file():
+        return [path]
+    found = path.iterdir() if path.is_dir() else map(Path, glob.glob(str(path), recursive=True))
+    # A file that starts with _ is there for others to extend.
+    files = sorted(
+        f for f in found if f.suffix.lower() in _STUDY_SUFFIXES and f.name[0] not in "_."
+    )
+    if not files:
+        raise SpecError(f"no study file matches {pattern}", "studies")
+    return files
+
+
+def _require_plain(name: str, key: str) -> None:
+    if found := re.search(r"[{}\x00-\x1f]", name):
+        raise SpecError(f"Snakemake cannot work with {found[0]!r} in the name {name!r}", key)

@@ -1,0 +1,55 @@
+"""Checks that need arrays: the formulas on the grid, the input files, and the eigenbasis."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from cglsim.simulation.initial_state import smooth_part
+from cglsim.spec.errors import SpecError, located
+from cglsim.spec.run import RunSpec
+from cglsim.spec.spectrum import require_usable_eigenbasis
+from cglsim.study.cautions import cautions
+from cglsim.study.study import Study
+
+_LARGEST_GRID = 2**23  # anything larger is left to the machine that runs it
+_MOST_CAUTIONED = 200
+
+
+def preflight(study: Study) -> None:
+    """A sweep is refused only if a sample of its points all fail: one bad point is a result."""
+    points, errors = study.points, []
+    with located(file=study.path):
+        for index in (sample := sorted({0, len(points) // 3, len(points) // 2, len(points) - 1})):
+            try:
+                _try_out(points[index].spec)
+                for row in comparison.rows if (comparison := points[index].comparison) else ():
+                    require_usable_eigenbasis(row.spec)
+                break
+            except SpecError as error:
+                errors.append(error)
+        if len(errors) == len(sample):
+            raise errors[0]
+        if study.trajectory and study.trajectory is not points[0]:
+            with located("dynamics"):
+                _try_out(study.trajectory.spec)
+
+
+def _try_out(spec: RunSpec) -> None:
+    for prerun in spec.preruns().values():
+        with located("initial.prerun"):
+            _try_out(prerun)
+    require_usable_eigenbasis(spec)
+    if spec.points <= _LARGEST_GRID:
+        smooth_part(spec, prerun_result=None)
+        for name in ("potential", "forcing"):
+            with located(f"equation.{name}"):
+                for text in getattr(spec.equation, name) or ():
+                    spec.evaluate(text)
+
+
+def warnings_for(study: Study) -> Iterator[str]:
+    tasks, seen = list(study.tasks()), set()
+    for task in tasks[:: 1 + len(tasks) // _MOST_CAUTIONED]:
+        for text in (text for text in cautions(task.spec) if text not in seen):
+            seen.add(text)
+            yield text

@@ -1,0 +1,2 @@
+studies: config/reduced
+results: results

@@ -1,0 +1,3 @@
+from cglsim.workflow.steps import execute
+
+execute(snakemake)  # noqa: F821
