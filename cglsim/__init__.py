@@ -3,7 +3,7 @@
 The names below are the whole public interface. Every submodule is private.
 """
 
-from cglsim.api import open_run, simulate
+from cglsim.api import open_run, simulate, snakefile
 from cglsim.spec.errors import SpecError
 
-__all__ = ["SpecError", "open_run", "simulate"]
+__all__ = ["SpecError", "open_run", "simulate", "snakefile"]

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cglsim.project import PROJECT
 from cglsim.spec.errors import SpecError, brief, located
 
 if TYPE_CHECKING:
@@ -68,3 +69,8 @@ def open_run(path: PathLike, /, **values: float | str) -> xr.Dataset:
         with located(file=path):
             return open_point(path if path.name == "sweep.zarr" else path / "sweep.zarr", values)
     return open_dataset(path / "trajectory.zarr" if (path / "trajectory.zarr").exists() else path)
+
+
+def snakefile() -> str:
+    """The path of the workflow, for Snakemake's `include:` or `module`."""
+    return str(PROJECT / "workflow" / "Snakefile")

@@ -14,6 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from cglsim.analysis.scheduler import Scheduler
+from cglsim.spec.equation import Equation
 from cglsim.spec.observable_names import describe
 from cglsim.spec.settings import Settings
 from cglsim.store.cache import Address, Reader
@@ -35,6 +36,8 @@ def sweep_table(
         row["run"] = group[0]
         row["message"] = next((errors[name] for name in group if name in errors), row["message"])
     table = pd.DataFrame(rows)
+    if not np.isnan(criterion := [_benjamin_feir(p.spec.equation) for p in study.points]).all():
+        table["benjamin_feir"] = criterion
     observables = [name for name in table if name not in (*_WORDS, *_LAST)]
     swept = pd.DataFrame([point.values for point in study.points])
     return pd.concat([swept, table[[*_WORDS, *observables, *_LAST]]], axis=1)
@@ -52,6 +55,20 @@ def _judge(points: Sequence[list[Address | None]], written: dict[str, Any]) -> l
                 row |= {name: run.attrs[name] for name in row if name in run.attrs}
                 row |= verdict.as_attrs() | verdict.numbers
     return rows
+
+
+def _benjamin_feir(equation: Equation) -> float:
+    """Positive where the uniform state is unstable. NaN for other equations than the plain cubic."""
+    plain = equation.fields == equation.degree() == 1 and not equation.is_fractional()
+    diffusion, cubic = equation.diffusion()[0], equation.polynomial()[0, 0]
+    if (
+        not plain
+        or equation.potential
+        or equation.forcing
+        or not equation.alpha2[0] > 0 > cubic.real
+    ):
+        return np.nan
+    return float(diffusion.real * cubic.real + diffusion.imag * cubic.imag)
 
 
 def sweep_dataset(study: Study, table: pd.DataFrame) -> xr.Dataset:
@@ -83,7 +100,8 @@ def sweep_dataset(study: Study, table: pd.DataFrame) -> xr.Dataset:
         "study": study.name,
         "settings": json.dumps(study.settings.as_written()),
     }
-    return xr.Dataset(variables, coordinates, attrs)
+    swept = list(study.points[0].values)
+    return xr.Dataset(variables, coordinates, attrs | {"swept": swept})
 
 
 def write_dataset(dataset: xr.Dataset, path: Path) -> None:

@@ -47,6 +47,7 @@ class Job:
                 "label": task.label,
                 "spec": task.spec.as_written(),
                 "parent": task.parent and task.parent.name,
+                "timed": task.timed,
                 "packed": self.kind != "run" and _is_small(task),
             }
             for task in self.tasks

@@ -23,6 +23,7 @@ from cglsim.store.format import RunData, StoreError, provenance
 from cglsim.store.readers import state_from_run
 
 _log = logging.getLogger("cglsim")
+_BRIEF_SECONDS = 0.25
 
 
 def compute(order: str, results: Path, threads: int) -> dict[str, dict[str, str]]:
@@ -69,7 +70,7 @@ def _compute_one(entry: dict[str, Any], cache: RunCache, threads: int, tolerant:
     )
     try:
         if entry["packed"]:
-            cache.pack(name, run.in_memory())
+            cache.pack(name, _best_timed(run) if entry["timed"] else run.in_memory())
             return
         cache.save()  # a long run should not keep finished ones waiting
         with progress_display(entry["label"], spec.time.end, bar=False) as run.progress:
@@ -80,6 +81,13 @@ def _compute_one(entry: dict[str, Any], cache: RunCache, threads: int, tolerant:
         outcome = {"status": "diverged", "diverged_at": 0.0, "message": str(error), "seconds": 0.0}
         identity = {"run": name, "spec": json.dumps(entry["spec"]), "fields": spec.field_names}
         cache.pack(name, RunData({}, outcome | identity | provenance()))
+
+
+def _best_timed(run: Run) -> RunData:
+    """A brief run is timed three times, as one disturbance would spoil it."""
+    first = run.in_memory()
+    repeats = (run.in_memory() for _ in range(2 * (first.attrs["seconds"] < _BRIEF_SECONDS)))
+    return min([first, *repeats], key=lambda result: result.attrs["seconds"])
 
 
 def _inherited_state(cache: RunCache, parent: str | None, spec: RunSpec) -> np.ndarray | None:

@@ -94,6 +94,9 @@ def _diagram(ax: Any, rows: pd.DataFrame, column: str) -> None:
         ax.set_ylim(low, high * (high / low) ** (0.04 * lanes + 0.02))
     if column == "steps":
         _slopes(ax, rows)
+    if column == "tolerance":
+        ends = [rows.tolerance.min(), rows.tolerance.max()]
+        ax.plot(ends, ends, color=GREY, linewidth=0.6, label="error = tolerance")
     low, high = ax.get_xlim()
     if high / low < 100 and column != "tolerance":
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low > 4 else range(1, 10)))
@@ -104,6 +107,7 @@ def _diagram(ax: Any, rows: pd.DataFrame, column: str) -> None:
 def _slopes(ax: Any, rows: pd.DataFrame) -> None:
     """A fan of guide lines in the lower left corner."""
     (left, right), (low, high) = ax.get_xlim(), ax.get_ylim()
+    left /= (right / left) ** 0.18  # room of its own
     orders = sorted({METHODS[method].order for method in rows.method})
     stretch = min((right / left) ** 0.12, (high / low) ** (0.2 / orders[-1]))
     x, y = left * (right / left) ** 0.03, low * (high / low) ** 0.04 * stretch ** orders[-1]

@@ -50,7 +50,9 @@ def picture(run: RunData | None, settings: Figures, size: int) -> tuple[np.ndarr
     if len(nodes) == 1:
         return 0.15 + 0.6 * (np.linspace(1.1, 0, size)[:, None] <= values), what
     plane = values if len(nodes) == 2 else values[..., values.shape[2] // 2]
-    return resampled(plane, nodes[1], 1).T[::-1], what
+    # A faint ripple is stretched until it shows, but round-off is not.
+    floor = min(plane.min(), 0.9)
+    return (resampled(plane, nodes[1], 1).T[::-1] - floor) / (1 - floor), what
 
 
 def gallery_drawing(layout: SweepLayout, run_at: RunAt, settings: Figures) -> Drawing:
@@ -90,7 +92,9 @@ def gallery_drawing(layout: SweepLayout, run_at: RunAt, settings: Figures) -> Dr
             ax.set_ylabel(layout.title([y.name], row), fontsize=8)
     where = f" At {title}.".replace(r"\$", "$") * bool(title)
     return Drawing(
-        "gallery", figure, f"Each picture is {shown or 'a run'}, from 0 to its own peak.{where}"
+        "gallery",
+        figure,
+        f"Each picture is {shown or 'a run'}, on a colour scale of its own.{where}",
     )
 
 

@@ -13,7 +13,6 @@ from matplotlib.patches import Patch
 
 from cglsim.report.style import REGIME_COLOURS, Drawing, panels
 from cglsim.report.sweep_layout import Scale, SweepLayout
-from cglsim.spec.equation import Equation
 
 _DOUBT: dict[str, Any] = {
     "marker": "o",
@@ -25,21 +24,7 @@ _DOUBT: dict[str, Any] = {
 _SPLIT = _DOUBT | {"marker": "^"}
 
 
-def benjamin_feir(equation: Equation) -> float:
-    """Positive where the uniform state is unstable. NaN for other equations than the plain cubic."""
-    plain = equation.fields == equation.degree() == 1 and not equation.is_fractional()
-    diffusion, cubic = equation.diffusion()[0], equation.polynomial()[0, 0]
-    if (
-        not plain
-        or equation.potential
-        or equation.forcing
-        or not equation.alpha2[0] > 0 > cubic.real
-    ):
-        return np.nan
-    return float(diffusion.real * cubic.real + diffusion.imag * cubic.imag)
-
-
-def regime_drawing(layout: SweepLayout, criterion: np.ndarray) -> Drawing:
+def regime_drawing(layout: SweepLayout) -> Drawing:
     slices, note = layout.panels()
     height = (3.6 if len(slices) == 1 else 2.6) if layout.y.centres.size > 2 else 1.5
     figure, axes = panels(len(slices), 2, height)
@@ -65,7 +50,7 @@ def regime_drawing(layout: SweepLayout, criterion: np.ndarray) -> Drawing:
             if marked.any():
                 ax.plot(x[marked], y[marked], markersize=size, **style)
                 keys[label] = Line2D([], [], **style)
-        if _draw_line(ax, layout, cells, criterion[cells.index]):
+        if "benjamin_feir" in cells and _draw_line(ax, layout, cells):
             keys["Benjamin–Feir line"] = Line2D([], [], color="black", linestyle="--")
         ax.set_title(title)
         drawing.cells += zip([ax] * len(cells), x, y, cells.index, strict=True)
@@ -91,8 +76,8 @@ def _commonest(layout: SweepLayout, rows: pd.DataFrame) -> pd.DataFrame:
     return rows.loc[votes.sort_values(ascending=False, kind="stable").index].drop_duplicates(place)
 
 
-def _draw_line(ax: Any, layout: SweepLayout, cells: pd.DataFrame, values: np.ndarray) -> bool:
-    x, y = layout.x, layout.y
+def _draw_line(ax: Any, layout: SweepLayout, cells: pd.DataFrame) -> bool:
+    x, y, values = layout.x, layout.y, cells.benjamin_feir.to_numpy()
     if not (values.min() < 0 < values.max() and x.numeric):
         return False
     style = {"levels": [0], "colors": "black", "linestyles": "--", "linewidths": 1.1}

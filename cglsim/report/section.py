@@ -7,12 +7,11 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from cglsim.report import gallery, html_tables, run_figures, sweep_figures
 from cglsim.report.convergence_figures import convergence_drawings
-from cglsim.report.regime_map import benjamin_feir, regime_drawing
+from cglsim.report.regime_map import regime_drawing
 from cglsim.report.style import Drawing, styled
 from cglsim.report.sweep_layout import SweepLayout
 from cglsim.spec.observable_names import describe
@@ -58,7 +57,9 @@ class _Section:
         }
 
     def add_convergence(self) -> None:
-        table, comparison = self._read("convergence.csv"), self._study.points[0].comparison
+        kinds = {"resolved": "boolean", "agrees": "boolean", "steps": "Int64", "threads": "Int64"}
+        table = pd.read_csv(self._folder.parent / "convergence.csv", dtype=kinds)
+        comparison = self._study.points[0].comparison
         assert comparison is not None
         swept = list(self._study.points[0].values)
         self._save(convergence_drawings(table, swept))
@@ -119,12 +120,10 @@ class _Section:
         self.content["machines"].append(attrs["cpu"])
 
     def add_sweep(self) -> None:
-        study, table = self._study, self._read("sweep.csv")
-        assert study.sweep is not None
-        layout, settings = SweepLayout(study.sweep, table), study.settings.figures
+        study, layout = self._study, SweepLayout(self._folder.parent / "sweep.zarr")
+        table, settings = layout.table, study.settings.figures
         names = sweep_figures.observables_to_draw(table, settings.observables)
-        criterion = np.array([benjamin_feir(point.spec.equation) for point in study.points])
-        regimes = regime_drawing(layout, criterion)
+        regimes = regime_drawing(layout)
         self._save([regimes])
         pointer = self.content["figures"][-1]["pointer"] = _pointer(regimes, layout, names)
         self._save(sweep_figures.observable_drawings(layout, names))
@@ -150,15 +149,6 @@ class _Section:
         ):
             self.content["doubts"][f"{name} ({count})"] = DOUBTS[name]
         self._note_machine(next(study.tasks()))
-
-    def _read(self, name: str) -> pd.DataFrame:
-        kinds = {"resolved": "boolean", "agrees": "boolean", "run": "str"}
-        table = pd.read_csv(self._folder.parent / name, dtype=kinds, float_precision="round_trip")
-        return (
-            table.astype({"steps": "Int64", "threads": "Int64"})
-            if name == "convergence.csv"
-            else table
-        )
 
     def _note_machine(self, task: Task) -> None:
         attrs = self._cache.get(task.name).attrs if task.name in self._cache else provenance()

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from cglsim.report.style import edges, literal, spread, symbol
-from cglsim.study.sweep import Sweep
 
 _MOST_PANELS = 6
 
@@ -44,21 +45,29 @@ class Scale:
 class SweepLayout:
     """The first two keys that vary make the axes. Seeds are pooled, and other keys make panels."""
 
-    def __init__(self, sweep: Sweep, table: pd.DataFrame) -> None:
+    def __init__(self, store: Path) -> None:
+        dataset = xr.open_zarr(store, chunks=None)
+        dims = [str(dim) for dim in dataset["status"].dims]
+        table = dataset.to_dataframe(dims).reset_index()
         self.table = table.assign(
-            regime=table.regime.mask(table.status == "failed", "failed"), **{"": ""}
+            regime=table.regime.mask(table.status == "failed", "failed"),
+            **{name: table[name].mask(table[name] == "") for name in ("doubts", "message")},
+            **{"": ""},  # the key of an axis along which nothing varies
         )
-        self.names = [*sweep.names.values(), *["direction"] * (sweep.continued is not None)]
-        varying = [factor for factor in sweep.factors if len(factor) > 1] or sweep.factors[:1]
-        seeds = [f for f in varying if all(key.endswith(".seed") for key in f.columns)]
-        factors = [factor for factor in varying if factor not in seeds] or seeds[:1]
-        self.pooled = len(factors) < len(varying)
-        scattered = [f for f in factors if f.dimension and len(f.columns) > 1]
-        keys = list(scattered[0].columns)[:2] if scattered else []
-        keys += [next(iter(factor.columns)) for factor in factors if factor not in scattered[:1]]
+        self.names: list[str] = dataset.attrs["swept"]
+        along = {dim: [name for name in self.names if dataset[name].dims == (dim,)] for dim in dims}
+        varying = [dim for dim in dims if dataset.sizes[dim] > 1] or dims[:1]
+        seeds = [
+            d for d in varying if all(dataset[n].attrs["key"].endswith(".seed") for n in along[d])
+        ]
+        shown = [dim for dim in varying if dim not in seeds] or seeds[:1]
+        self.pooled = len(shown) < len(varying)
+        # The rows of a table, and Sobol samples, lie on no grid.
+        scattered = [dim for dim in shown if dim not in along[dim] and len(along[dim]) > 1][:1]
         self.scattered = bool(scattered)
-        logarithmic = {sweep.names[key] for factor in factors for key in factor.logarithmic}
-        x, y, *rest = [sweep.names[key] for key in keys] + self.names[len(sweep.names) :] + [""]
+        keys = [name for dim in scattered for name in along[dim][:2]]
+        x, y, *rest = [*keys, *(along[dim][0] for dim in shown if dim not in scattered), ""]
+        logarithmic = [name for name in self.names if dataset[name].attrs.get("scale") == "log"]
         self.x, self.y = (Scale(name, self.table[name], name in logarithmic) for name in (x, y))
         self._facets = rest[:-1]
 

@@ -124,8 +124,12 @@ def _moments(axis: Axis, density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The mean and the standard deviation of position."""
     share = density * axis.weights
     share /= share.sum(axis=1, keepdims=True)
-    # Distances count from the peak, so that a pulse is whole even where it crosses the ends.
-    origin = axis.nodes[density.argmax(axis=1)]
+    origin = np.full(len(share), axis.start)
+    if axis.periodic:
+        # Distances count from the circular mean, so a pulse is whole where it crosses the ends.
+        angles = 2 * np.pi * (axis.nodes - axis.start) / axis.length
+        sine, cosine = (np.einsum("sk,k->s", share, wave(angles)) for wave in (np.sin, np.cos))
+        origin += axis.length * np.arctan2(sine, cosine) / (2 * np.pi)
     offsets = axis.nodes - origin[:, None]
     if axis.periodic:
         offsets -= axis.length * np.rint(offsets / axis.length)

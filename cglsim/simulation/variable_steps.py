@@ -126,7 +126,8 @@ class VariableSteps(Stepper):
         if isinstance(whole, Estimated):
             self._order = whole.companion_order
             return whole
-        # A method without an estimate of its own is compared with two steps of half the length.
+        # A method without an estimate of its own is extrapolated with two steps of half the length.
         half = self.method.step(system, u, tau / 2).summed()
         halves = self.method.step(self.system.later(tau / 2), half, tau / 2).summed()
-        return Estimated(halves, 1 / (2**self._order - 1) * (halves - whole), self._order)
+        error = 1 / (2**self._order - 1) * (halves - whole)
+        return Estimated(halves + error, error, self._order)

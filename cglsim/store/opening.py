@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import json
 import math
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -79,6 +81,17 @@ def require_chunks(root: Path, array: Any, rows: int | None = None) -> None:
         if found != size:
             problem = "is missing" if found is None else f"has {found} bytes, not {size}"
             raise DamagedStore(f"the store is damaged: the chunk {chunk} {problem}", file=root)
+
+
+@contextlib.contextmanager
+def verified_reading(path: Path) -> Iterator[None]:
+    """Name the store when a chunk that is read inside fails its checksum."""
+    try:
+        yield
+    except ValueError as error:
+        if "checksum" not in str(error):
+            raise
+        raise DamagedStore("the store is damaged: a chunk fails its checksum", file=path) from None
 
 
 def annotate(path: Path, attrs: dict[str, Any]) -> None:

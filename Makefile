@@ -1,0 +1,45 @@
+PYTHON ?= python3
+VENV := .venv
+export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
+
+.PHONY: run test test-wheel test-cluster lint bench paper
+
+run: $(VENV)/.core
+	$(VENV)/bin/snakemake --cores 8
+
+paper: $(VENV)/.core
+	$(VENV)/bin/snakemake --cores 8 --configfile config/paper.yaml
+
+test: $(VENV)/.dev
+	$(VENV)/bin/pytest -n auto --maxprocesses 8
+
+test-wheel: $(VENV)/.dev
+	$(VENV)/bin/pytest -m wheel
+
+test-cluster: $(VENV)/.dev
+	scripts/with-slurm $(VENV)/bin/pytest -m cluster
+
+lint: $(VENV)/.dev
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+	$(VENV)/bin/lint-imports
+	$(VENV)/bin/snakefmt --check Snakefile workflow
+	$(VENV)/bin/snakemake --lint
+
+# The baseline gets the BLAS kernels that suit this CPU, whatever the environment says.
+# Choose benchmarks with ONLY="steps threads"; "peers" needs `pip install '.[bench]'`.
+bench: $(VENV)/.core
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(VENV)/bin/python -m benchmarks $(ONLY)
+
+$(VENV)/bin/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "cglsim needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.core: pyproject.toml | $(VENV)/bin/python
+	$(VENV)/bin/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.dev: pyproject.toml | $(VENV)/bin/python
+	$(VENV)/bin/python -m pip install --quiet --editable '.[dev]'
+	touch $@ $(VENV)/.core

@@ -1,0 +1,3 @@
+from cglsim.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,35 @@
+"""`cglsim init`."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+
+from cglsim.project import PROJECT
+from cglsim.spec.errors import SpecError
+
+_SNAKEFILE = """\
+import cglsim
+
+
+include: cglsim.snakefile()
+
+
+# An included file cannot choose the default target.
+workflow.default_target = "all"
+"""
+
+
+def main(arguments: Namespace) -> None:
+    folder = arguments.folder
+    sources = (path for part in ("config", "profiles") for path in (PROJECT / part).rglob("*.*"))
+    files = {folder / path.relative_to(PROJECT): path.read_bytes() for path in sources}
+    files[folder / "Snakefile"] = _SNAKEFILE.encode()
+    for path, content in files.items():
+        if path.exists() and (path.is_dir() or path.read_bytes() != content):
+            raise SpecError("it exists and would be replaced; choose another folder", file=path)
+    for path, content in files.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+    print(
+        f"Made {folder}. Run `snakemake --cores 8` there; config/README.md says how to add a study."
+    )

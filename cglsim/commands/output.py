@@ -1,0 +1,42 @@
+"""What `plot` and `export` share: finding the store, and writing without harm."""
+
+from __future__ import annotations
+
+import contextlib
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from cglsim.spec.errors import SpecError
+
+
+def store_at(path: Path) -> Path:
+    """A study's folder stands for its store."""
+    inside = (path / name for name in ("trajectory.zarr", "sweep.zarr"))
+    return next((store for store in inside if store.exists()), path)
+
+
+def require_suffix(path: Path, suffixes: Iterable[str]) -> str:
+    if (suffix := path.suffix.lower()) not in suffixes:
+        raise SpecError(f"the name must end in one of {', '.join(suffixes)}", file=path)
+    return suffix
+
+
+@contextlib.contextmanager
+def drafted(path: Path, overwrite: bool, companions: Iterable[Path] = ()) -> Iterator[Path]:
+    """Yields a place to write. What is written there, and beside it, is moved in when whole."""
+    for each in (path, *companions):
+        if each.exists() and not overwrite:
+            raise SpecError("it exists; choose another name, or add --overwrite", file=each)
+        # Only a folder that an earlier export filled may go.
+        if each.is_dir() and (each == path or any(f.suffix != ".vtr" for f in each.iterdir())):
+            raise SpecError("it is a folder with other files in it; choose another name", file=each)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(".partial", ".", path.parent) as folder:
+        yield Path(folder, path.name)
+        for made in sorted(Path(folder).iterdir(), key=Path.is_file):
+            if (target := path.parent / made.name).is_dir():
+                shutil.rmtree(target)
+            made.replace(target)
+    print(f"Wrote {path}")

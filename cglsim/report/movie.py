@@ -1,0 +1,83 @@
+"""Movies of 1D and 2D runs: a frame for each snapshot."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib import animation
+from matplotlib.figure import Figure
+
+from cglsim.report.run_figures import Snapshots, draw_plane
+from cglsim.report.style import panels
+from cglsim.spec.errors import SpecError
+from cglsim.spec.settings import Figures
+from cglsim.store.format import RunData
+
+MOVIE_SUFFIXES = (".gif", ".mp4")
+_MOST_GIF_FRAMES = 2000  # a GIF is put together in memory
+
+
+def write_movie(run: RunData, settings: Figures, path: Path, frames_per_second: float) -> None:
+    snapshots = Snapshots(run, settings)
+    frames = range(snapshots.times.size)
+    if len(snapshots.nodes) == 3:
+        raise SpecError("movies are made of 1D and 2D runs; export a 3D run to ParaView with .pvd")
+    if path.suffix.lower() == ".gif" and len(frames) > _MOST_GIF_FRAMES:
+        raise SpecError(f"a GIF may have {_MOST_GIF_FRAMES} frames; write an .mp4 instead")
+    top = max(snapshots.values(field, k).max() for k in frames for field in snapshots.fields)
+    figure, show = (_curves if len(snapshots.nodes) == 1 else _planes)(snapshots, top or 1)
+    title, writer = figure.suptitle(snapshots.title(0)), _writer(path, frames_per_second)
+    with writer.saving(figure, str(path), dpi=120):
+        for index in frames:
+            show(index)
+            title.set_text(snapshots.title(index))
+            writer.grab_frame()
+            figure.set_layout_engine("none")  # or the axes would jitter
+
+
+def _curves(snapshots: Snapshots, top: float) -> tuple[Figure, Callable[[int], None]]:
+    figure, (ax,) = panels(1, 1, 3.0)
+    fields, (x,) = snapshots.fields, snapshots.nodes
+    lines = [ax.plot(x, np.zeros_like(x), label=snapshots.label(field))[0] for field in fields]
+    ax.set(xlabel="x", ylim=(0, 1.05 * top))
+    ax.margins(x=0)
+    ax.legend(loc="lower right")
+
+    def show(index: int) -> None:
+        for line, field in zip(lines, fields, strict=True):
+            line.set_ydata(snapshots.values(field, index))
+
+    return figure, show
+
+
+def _planes(snapshots: Snapshots, top: float) -> tuple[Figure, Callable[[int], None]]:
+    fields, (x, y), meshes = snapshots.fields, snapshots.nodes, []
+    figure, axes = panels(len(fields), 2, 4.0 if len(fields) == 1 else 2.6)
+    for ax, field in zip(axes, fields, strict=True):
+        meshes.append(draw_plane(ax, snapshots.values(field, 0), x, y, top))
+        ax.set(xlabel="x", ylabel="y", aspect="equal")
+        figure.colorbar(meshes[-1], label=snapshots.label(field))
+
+    def show(index: int) -> None:
+        for mesh, field in zip(meshes, fields, strict=True):
+            mesh.set_array(snapshots.values(field, index).T)
+
+    return figure, show
+
+
+def _writer(path: Path, frames_per_second: float) -> animation.AbstractMovieWriter:
+    if path.suffix.lower() == ".gif":
+        return animation.PillowWriter(frames_per_second)  # type: ignore[arg-type]
+    if not animation.FFMpegWriter.isAvailable():
+        try:
+            import imageio_ffmpeg
+        except ImportError:
+            raise SpecError(
+                "an .mp4 needs ffmpeg, or the `formats` extra: pip install '.[formats]'; "
+                "a .gif needs neither"
+            ) from None
+        mpl.rcParams["animation.ffmpeg_path"] = imageio_ffmpeg.get_ffmpeg_exe()
+    return animation.FFMpegWriter(frames_per_second)  # type: ignore[arg-type]

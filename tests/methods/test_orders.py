@@ -1,0 +1,74 @@
+import functools
+import math
+from decimal import Decimal, getcontext
+
+import numpy as np
+import pytest
+
+from cglsim.methods import METHODS
+from cglsim.methods.exponential import phi_function
+from tests.support import COUPLED, CUBIC, QUINTIC, axis, distance, final, observed_order, small
+
+PROBLEMS = {
+    "cubic": {"equation": CUBIC},
+    "quintic": {"equation": QUINTIC},
+    "coupled": {"equation": COUPLED},
+    "septic": {"equation": QUINTIC | {"alpha6": -0.1, "beta6": 0.2}},
+    "fractional": {"equation": CUBIC | {"laplacian_power": 0.7}},
+    "dealiased": {"equation": CUBIC, "dealias": True},
+    "driven": {
+        "equation": QUINTIC
+        | {"potential": "(0.3 + 1j)*cos(pi*x/10)", "forcing": "sin(3*t + pi*x/10) + 1j*t"}
+    },
+}
+STEPS = {2: 128, 4: 64, 6: 24, 8: 12}
+
+
+def problem(name):
+    return small(domain=[axis(12)], time={"end": 1}, **PROBLEMS[name])
+
+
+@functools.cache
+def exact(name):
+    return final(problem(name) | {"time": {"method": "split8", "end": 1, "steps": 96}})
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
+def test_every_method_has_its_declared_order(method, name):
+    order = observed_order(problem(name), method.name, STEPS[method.order], exact(name))
+    # The high orders reach round-off before the next term of the error has died away.
+    assert order == pytest.approx(method.order, abs=0.15 if method.order <= 4 else 0.6)
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_the_reference_agrees_with_another_family(name):
+    other = final(problem(name) | {"time": {"method": "rk4", "end": 1, "steps": 4000}})
+    assert distance(other, exact(name)) < 1e-12
+
+
+@pytest.mark.parametrize("basis", ["differences", "chebyshev"])
+@pytest.mark.parametrize("drift", [0, 0.3])
+def test_etdrk4_keeps_its_order_between_walls(basis, drift):
+    spec = small(
+        equation=CUBIC | {"alpha0": drift},
+        domain=[axis(12, ["dirichlet", "neumann"], basis=basis), axis(5)],
+        initial={"expression": "sin(pi*x/40) * (1 + 0.3j*cos(pi*y/10))"},
+        time={"end": 1},
+    )
+    reference = final(spec | {"time": {"method": "rk4", "end": 1, "steps": 8000}})
+    assert observed_order(spec, "etdrk4", 128, reference) == pytest.approx(4, abs=0.2)
+
+
+@pytest.mark.parametrize("k", [1, 2, 3])
+@pytest.mark.parametrize("size", [0, 1e-300, 1e-9, 0.1, 0.999, 1.001, 3, 25])
+def test_phi_functions_match_their_series_in_high_precision(k, size):
+    getcontext().prec = 60
+    z = size * np.exp(2j * np.pi * np.arange(7) / 7)
+    for argument, value in zip(z, phi_function(k, z), strict=True):
+        x, y = Decimal(argument.real), Decimal(argument.imag)
+        re, im, total_re, total_im = 1 / Decimal(math.factorial(k)), 0, 0, 0
+        for j in range(1, 150):
+            total_re, total_im = total_re + re, total_im + im
+            re, im = (re * x - im * y) / (j + k), (re * y + im * x) / (j + k)
+        assert value == pytest.approx(complex(total_re, total_im), rel=5e-15, abs=0)
