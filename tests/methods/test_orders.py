@@ -21,30 +21,38 @@ PROBLEMS = {
         | {"potential": "(0.3 + 1j)*cos(pi*x/10)", "forcing": "sin(3*t + pi*x/10) + 1j*t"}
     },
 }
-STEPS = {2: 128, 4: 64, 6: 24, 8: 12}
+ABOVE_ROUND_OFF = 1e-11
 
 
 def problem(name):
-    return small(domain=[axis(12)], time={"end": 1}, **PROBLEMS[name])
+    return small(domain=[axis(16, interval=(0, 20))], time={"end": 3}, **PROBLEMS[name])
+
+
+def solution(name, method, steps):
+    return final(problem(name) | {"time": {"method": method, "end": 3, "steps": steps}})
 
 
 @functools.cache
 def exact(name):
-    return final(problem(name) | {"time": {"method": "split8", "end": 1, "steps": 96}})
+    return solution(name, "split8", 256)
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
 @pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
 def test_every_method_has_its_declared_order(method, name):
-    order = observed_order(problem(name), method.name, STEPS[method.order], exact(name))
+    """Measured at the shortest steps whose error round-off does not disturb."""
+    for steps in (1024, 512, 256, 192, 128, 96, 64, 48, 32, 24, 16):
+        if (fine := distance(solution(name, method.name, steps), exact(name))) > ABOVE_ROUND_OFF:
+            break
+    coarse = distance(solution(name, method.name, steps * 3 // 4), exact(name))
+    order = np.log(coarse / fine) / np.log(4 / 3)
     # The high orders reach round-off before the next term of the error has died away.
     assert order == pytest.approx(method.order, abs=0.15 if method.order <= 4 else 0.6)
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_the_reference_agrees_with_another_family(name):
-    other = final(problem(name) | {"time": {"method": "rk4", "end": 1, "steps": 4000}})
-    assert distance(other, exact(name)) < 1e-12
+    assert distance(solution(name, "rk4", 40000), exact(name)) < ABOVE_ROUND_OFF / 3
 
 
 @pytest.mark.parametrize("basis", ["differences", "chebyshev"])

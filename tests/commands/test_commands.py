@@ -1,0 +1,133 @@
+import json
+import os
+import pty
+import subprocess
+from xml.etree import ElementTree
+
+import jsonschema
+import netCDF4
+import numpy as np
+import pytest
+import xarray as xr
+from PIL import Image
+from scipy.io import loadmat
+
+import cglsim
+from cglsim.cli import main
+from cglsim.spec.reading import read_document
+from tests.support import BIN, COUPLED, ROOT, axis, small, write
+
+
+def command(*words):
+    return main(list(map(str, words)))
+
+
+def make_store(folder, dimensions):
+    domain = [axis(9), axis(7, "neumann"), axis(6, "dirichlet", basis="chebyshev")][:dimensions]
+    spec = small(equation=COUPLED, domain=domain, initial={"noise": {"amplitude": 0.5}}, output={"every": 0.25})
+    return cglsim.simulate(spec, store=folder / "run.zarr")
+
+
+@pytest.mark.parametrize(
+    ("changes", "warning"),
+    [
+        ({"domain": [axis(256)], "time": {"method": "rk4", "end": 1, "steps": 99}}, "past its stability limit"),
+        ({"domain": [axis(127), axis(350)]}, "127 points along x need a padded FFT"),
+        ({"equation": {"beta1": 1}, "domain": [axis(200, "neumann")]}, "use `basis: chebyshev`"),
+        ({"domain": [axis(3000)] * 3}, "would refuse that run"),
+    ],
+)
+def test_check_warns(changes, warning, tmp_path, capsys):
+    assert command("check", write(tmp_path / "s.yaml", small(**changes))) == 0
+    printed = capsys.readouterr().out
+    assert all(word in printed for word in ("runs:", "steps:", "memory:", "disk:", warning))
+    assert printed.count("Warning") == 1
+
+
+def test_the_stability_warning_names_steps_that_work(tmp_path, capsys):
+    spec = small(domain=[axis(128), axis(16, "dirichlet")], initial={"noise": {"amplitude": 0.01}})
+    command("check", write(tmp_path / "s.yaml", spec | {"time": {"method": "rk4", "end": 1, "steps": 9}}))
+    steps = int(capsys.readouterr().out.split()[-2])
+    runs = [cglsim.simulate(spec | {"time": {"method": "rk4", "end": 1, "steps": n}}) for n in (steps, steps * 9 // 10)]
+    assert [run.attrs["status"] for run in runs] == ["ok", "diverged"]
+
+
+def test_a_progress_bar_shows_on_a_terminal_and_not_in_a_log(tmp_path):
+    words = [BIN / "cglsim", "run", write(tmp_path / "[red]s.yaml", small()), "-o"]
+    reader, terminal = pty.openpty()
+    subprocess.run([*words, tmp_path / "a.zarr"], stderr=terminal, env=os.environ | {"TERM": "xterm"}, check=True)
+    shown = os.read(reader, 2**16).decode()
+    assert "[red]s" in shown
+    assert "of 1" in shown
+    logged = subprocess.run([*words, tmp_path / "b.zarr"], capture_output=True, text=True, check=True)
+    assert "\x1b" not in logged.stderr
+    assert "ok, 20 steps" in logged.stdout
+
+
+def test_a_study_is_not_taken_for_a_single_run(tmp_path, capsys):
+    assert command("run", write(tmp_path / "s.yaml", small(sweep={"equation.beta1": [1, 2]}))) == 2
+    assert "snakemake" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("dimensions", [1, 2, 3])
+def test_exports_keep_every_number(dimensions, tmp_path):
+    run = make_store(tmp_path, dimensions)
+    for name in ("a.nc", "a.mat", "a.pvd"):
+        assert command("export", tmp_path / "run.zarr", "-o", tmp_path / name) == 0
+    with netCDF4.Dataset(tmp_path / "a.nc") as file:
+        assert np.array_equal(file["v_real"][:] + 1j * file["v_imag"][:], run.v)
+        assert np.array_equal(file["time"][:], run.time)
+        assert file.spec == run.attrs["spec"]
+    assert np.array_equal(loadmat(tmp_path / "a.mat")["v"], run.v)
+
+    from vtkmodules.util.numpy_support import vtk_to_numpy
+    from vtkmodules.vtkIOXML import vtkXMLRectilinearGridReader
+
+    entries = ElementTree.parse(tmp_path / "a.pvd").findall("Collection/DataSet")
+    assert [float(entry.get("timestep")) for entry in entries] == run.time.values.tolist()
+    reader = vtkXMLRectilinearGridReader()
+    reader.SetFileName(str(tmp_path / entries[2].get("file")))
+    reader.Update()
+    grid = reader.GetOutput()
+    real, imag = (vtk_to_numpy(grid.GetPointData().GetArray(f"v_{part}")) for part in ("real", "imag"))
+    places = np.array([grid.GetPoint(k) for k in range(real.size)]).T
+    where = dict(zip(run.v.dims[1:], map(xr.DataArray, places), strict=False))
+    assert np.array_equal(real + 1j * imag, run.v[2].sel(where))
+
+
+@pytest.mark.parametrize("dimensions", [1, 2, 3])
+def test_plots_and_movies(dimensions, tmp_path):
+    make_store(tmp_path, dimensions)
+    for name, *options in (["a.png"], ["b.png", "--observables"]):
+        assert command("plot", tmp_path / "run.zarr", "-o", tmp_path / name, *options) == 0
+        assert len(Image.open(tmp_path / name).getcolors(2**24)) > 100
+    assert command("plot", tmp_path / "run.zarr", "-o", tmp_path / "a.gif") == (2 if dimensions == 3 else 0)
+    assert dimensions == 3 or Image.open(tmp_path / "a.gif").n_frames == 5
+
+
+def test_an_mp4_has_a_frame_for_each_snapshot(tmp_path):
+    import imageio_ffmpeg
+
+    make_store(tmp_path, 2)
+    assert command("plot", tmp_path / "run.zarr", "-o", tmp_path / "a.mp4") == 0
+    assert imageio_ffmpeg.count_frames_and_secs(tmp_path / "a.mp4")[0] == 5
+
+
+def test_nothing_is_replaced_unasked(tmp_path):
+    make_store(tmp_path, 1)
+    for name in ("a.mat", "Snakefile"):
+        (tmp_path / name).write_text("mine")
+    assert command("export", tmp_path / "run.zarr", "-o", tmp_path / "a.mat") == 2
+    assert command("init", tmp_path) == 2
+    assert (tmp_path / "a.mat").read_text() == (tmp_path / "Snakefile").read_text() == "mine"
+    assert command("export", tmp_path / "run.zarr", "-o", tmp_path / "a.mat", "--overwrite") == 0
+
+
+def test_the_published_schema_is_current_and_fits_the_shipped_studies(capsys):
+    command("schema")
+    schema = json.loads(capsys.readouterr().out)
+    assert schema == json.loads((ROOT / "config" / "study.schema.json").read_text())
+    for path in (ROOT / "config").glob("*/*.yaml"):
+        jsonschema.validate(read_document(path), schema)
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate(small(equation={"betta3": 1}), schema)

@@ -1,0 +1,63 @@
+import re
+import subprocess
+import sys
+import tomllib
+
+import pytest
+from ruamel.yaml import YAML
+
+from cglsim.methods import METHODS
+from cglsim.spec.observable_names import observables_of
+from cglsim.verdict.judging import DOUBTS
+from scripts.write_key_reference import key_reference
+from tests.support import ROOT, modified, small, snakemake, write
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+
+
+def test_the_conda_environment_has_the_packages_dependencies():
+    listed = YAML().load(ROOT / "environment.yml")["dependencies"]
+    conda = {re.sub(r"-(core|base)", "", entry) for entry in listed}
+    wanted = {re.sub(r"\[.*\]", "", entry) for entry in PROJECT["dependencies"]}
+    assert conda == wanted | {"pip", f"python{PROJECT['requires-python']}"}
+
+
+def test_the_citation_has_this_version():
+    assert YAML().load(ROOT / "CITATION.cff")["version"] == PROJECT["version"]
+
+
+def test_the_reference_of_keys_is_current():
+    assert (ROOT / "docs" / "keys.md").read_text() == key_reference()
+
+
+@pytest.mark.parametrize(
+    ("page", "names"), [("methods", METHODS), ("sweeps", [*observables_of(1), "defects", *DOUBTS])]
+)
+def test_the_docs_name_everything(page, names):
+    text = (ROOT / "docs" / f"{page}.md").read_text()
+    assert [name for name in names if f"`{name}`" not in text] == []
+
+
+@pytest.mark.wheel
+def test_an_installed_package_gives_the_report_and_writes_nothing_to_itself(tmp_path):
+    """pip builds a wheel from the URL, so this covers both ways of installing."""
+    source, environment, work = tmp_path / "source", tmp_path / "environment", tmp_path / "my work"
+    subprocess.run(["git", "clone", "--quiet", ROOT, source], check=True)
+    subprocess.run([sys.executable, "-m", "venv", environment], check=True)
+    pip = [environment / "bin" / "pip", "--quiet"]
+    subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, f"git+file://{source}"], check=True)
+    subprocess.run([*pip, "install", *tmp_path.glob("*.whl")], check=True)
+    (package,) = environment.glob("lib/*/site-packages/cglsim")
+    subprocess.run(["chmod", "-R", "a-w", package], check=True)
+    before = modified(package)
+
+    subprocess.run([environment / "bin" / "cglsim", "init", work], check=True)
+    executable = environment / "bin" / "snakemake"
+    assert "time_methods" in snakemake(work, "--dry-run", executable=executable)
+    write(work / "a.yaml", small(sweep={"equation.beta3": [0, 1]}))
+    write(work / "b.yaml", {"extends": "config/paper/cubic_2d_periodic.yaml", "convergence": None} | {"dynamics": None, "time": {"steps": 25}})
+    write(work / "c.yaml", {"extends": "b.yaml", "convergence": {"steps": {"strang": [25]}}})
+    snakemake(work, "--config", "studies=*.yaml", executable=executable)
+    assert "1 of 1 published rows agree" in (work / "results" / "index.html").read_text()
+    assert modified(package) == before
+    subprocess.run(["chmod", "-R", "u+w", package], check=True)

@@ -1,0 +1,66 @@
+"""The shipped examples, made small, and every example in the docs."""
+
+import re
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from ruamel.yaml import YAML
+
+import cglsim
+from cglsim.study.study import load_study
+from tests.support import ROOT, snakemake, write
+
+EXAMPLES = sorted((ROOT / "config" / "examples").glob("*.yaml"))
+PAGES = [ROOT / "README.md", ROOT / "config" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def made_small(path):
+    """The corners of its sweep, for a short time."""
+    study, changes = load_study(path), {"extends": str(path), "time": {"end": 2}, "output": {"every": 0.2}}
+    columns = [factor.columns for factor in study.sweep.factors] if study.sweep else []
+    corners = {key: [values[0], values[-1]] for column in columns for key, values in column.items()}
+    return changes | {"sweep": corners or None}
+
+
+def test_the_examples_run(folder):
+    for path in EXAMPLES:
+        write(folder / "small" / path.name, made_small(path))
+    snakemake(folder, "--config", "studies=small")
+    for path in EXAMPLES:
+        results = folder / "results" / path.stem
+        table = results / "sweep.csv"
+        outcomes = pd.read_csv(table).status if table.exists() else [cglsim.open_run(results).attrs["status"]]
+        assert set(outcomes) == {"ok"}, path.name
+
+
+def blocks(language):
+    pattern = re.compile(rf"^```{language}\n(.*?)^```", re.DOTALL | re.MULTILINE)
+    return [block for page in PAGES for block in pattern.findall(page.read_text())]
+
+
+def test_the_docs_examples_run(folder):
+    """A YAML or CSV block is saved under the name in its first line, and then everything runs."""
+    for block in blocks("yaml") + blocks("csv"):
+        name = re.match(r"# (\S+\.(yaml|csv))\n", block)
+        assert name, f"this block names no file:\n{block}"
+        (folder / name[1]).write_text(block)
+    sweeps = [path for path in folder.glob("*.yaml") if {"sweep", "convergence"} & set(YAML().load(path))]
+    for path in set(folder.glob("*.yaml")).difference(sweeps):
+        assert cglsim.simulate(path).attrs["status"] == "ok", path.name
+    snakemake(folder, "--config", f"studies={[path.name for path in sweeps]}")
+    for block in blocks("python"):
+        subprocess.run([sys.executable, "-c", block], cwd=folder, check=True)
+    for block in blocks("sh"):
+        for line in re.findall(r"^cglsim .*", block, re.MULTILINE):
+            subprocess.run(f"{sys.executable} -m {line}", shell=True, cwd=folder, check=True)
+    for block in blocks("snakemake"):
+        (folder / "other.smk").write_text(block)
+        assert "cgl_run_" in snakemake(folder, "--snakefile", "other.smk", "--dry-run", "cgl_all")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
