@@ -45,7 +45,9 @@ def test_an_installed_package_gives_the_report_and_writes_nothing_to_itself(tmp_
     subprocess.run(["git", "clone", "--quiet", ROOT, source], check=True)
     subprocess.run([sys.executable, "-m", "venv", environment], check=True)
     pip = [environment / "bin" / "pip", "--quiet"]
-    subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, f"git+file://{source}"], check=True)
+    subprocess.run(
+        [*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, f"git+file://{source}"], check=True
+    )
     subprocess.run([*pip, "install", *tmp_path.glob("*.whl")], check=True)
     (package,) = environment.glob("lib/*/site-packages/cglsim")
     subprocess.run(["chmod", "-R", "a-w", package], check=True)
@@ -55,7 +57,11 @@ def test_an_installed_package_gives_the_report_and_writes_nothing_to_itself(tmp_
     executable = environment / "bin" / "snakemake"
     assert "time_methods" in snakemake(work, "--dry-run", executable=executable)
     write(work / "a.yaml", small(sweep={"equation.beta3": [0, 1]}))
-    write(work / "b.yaml", {"extends": "config/paper/cubic_2d_periodic.yaml", "convergence": None} | {"dynamics": None, "time": {"steps": 25}})
+    write(
+        work / "b.yaml",
+        {"extends": "config/paper/cubic_2d_periodic.yaml", "convergence": None}
+        | {"dynamics": None, "time": {"steps": 25}},
+    )
     write(work / "c.yaml", {"extends": "b.yaml", "convergence": {"steps": {"strang": [25]}}})
     snakemake(work, "--config", "studies=*.yaml", executable=executable)
     assert "1 of 1 published rows agree" in (work / "results" / "index.html").read_text()

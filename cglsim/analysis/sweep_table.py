@@ -47,8 +47,9 @@ def _judge(points: Sequence[list[Address | None]], written: dict[str, Any]) -> l
     settings, rows = Settings.read(written), []
     with Reader() as reader:
         for addresses in points:
-            row = {"status": "failed", "regime": "undecided", "doubts": "", "message": ""}
-            rows.append(row := row | {"seconds": np.nan, "diverged_at": np.nan})  # type: ignore[dict-item]
+            row: dict[str, Any] = {"status": "failed", "regime": "undecided", "doubts": ""}
+            row |= {"message": "", "seconds": np.nan, "diverged_at": np.nan}
+            rows.append(row)
             if all(addresses):
                 run, *finer = map(reader.read, filter(None, addresses))
                 verdict = judge(run, settings, *finer)
@@ -58,7 +59,7 @@ def _judge(points: Sequence[list[Address | None]], written: dict[str, Any]) -> l
 
 
 def _benjamin_feir(equation: Equation) -> float:
-    """Positive where the uniform state is unstable. NaN for other equations than the plain cubic."""
+    """Positive where the uniform state is unstable. NaN but for the plain cubic equation."""
     plain = equation.fields == equation.degree() == 1 and not equation.is_fractional()
     diffusion, cubic = equation.diffusion()[0], equation.polynomial()[0, 0]
     if (

@@ -30,7 +30,8 @@ def main(arguments: Namespace) -> None:
         print(f"  disk:   {size_text(sum(cost.disk for cost in costs))}")
         if memory > usable_memory():
             print(
-                f"Warning: this machine has {size_text(usable_memory())} of memory, and would refuse that run"
+                f"Warning: this machine has {size_text(usable_memory())} of memory, "
+                "and would refuse that run"
             )
         for warning in warnings_for(study):
             print(f"Warning: {warning}")

@@ -26,14 +26,15 @@ def compile_cached(function: Callable[..., Any], signature: str, as_c_function: 
     folder = _folder()
     if not any(folder.glob(f"*/*.{function.__name__}-*.nbi")):
         _announce()
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    config: Any = numba.config
+    previous, config.CACHE_DIR = config.CACHE_DIR, str(folder)
     try:
         with FileLock(folder / "lock"):
             if as_c_function:
                 return numba.cfunc(signature, cache=True)(function)
             return numba.njit(signature, cache=True, nogil=True)(function)
     finally:
-        numba.config.CACHE_DIR = previous
+        config.CACHE_DIR = previous
 
 
 def jit(signature: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:

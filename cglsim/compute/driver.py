@@ -20,9 +20,10 @@ from cglsim.compute.cache import jit
 DRAWN, FINISHED, FAILED_STEP, COUNTERS = 0, 16, 32, 48
 
 _WORD = ir.IntType(64)
+_intrinsic: Any = intrinsic  # its stubs do not know that callers leave out the first argument
 
 
-@intrinsic
+@_intrinsic
 def _increase(_context: Any, counters: Any, index: Any, amount: Any) -> Any:
     def generate(context: Any, builder: ir.IRBuilder, _signature: Any, arguments: Any) -> Any:
         entry = _entry(context, builder, counters, arguments)
@@ -31,7 +32,7 @@ def _increase(_context: Any, counters: Any, index: Any, amount: Any) -> Any:
     return types.int64(counters, types.int64, types.int64), generate
 
 
-@intrinsic
+@_intrinsic
 def _read(_context: Any, counters: Any, index: Any) -> Any:
     def generate(context: Any, builder: ir.IRBuilder, _signature: Any, arguments: Any) -> Any:
         return builder.load_atomic(_entry(context, builder, counters, arguments), "acquire", 8)
@@ -44,7 +45,7 @@ def _entry(context: Any, builder: ir.IRBuilder, array_type: Any, arguments: Any)
     return builder.gep(array.data, [arguments[1]])
 
 
-@intrinsic
+@_intrinsic
 def _call(_context: Any, kernel: Any, operands: Any, settings: Any) -> Any:
     def generate(_target: Any, builder: ir.IRBuilder, _signature: Any, arguments: Any) -> Any:
         pointer = ir.FunctionType(_WORD, [_WORD, _WORD]).as_pointer()

@@ -173,7 +173,7 @@ def compiled(body: Callable[..., None], form: Format, *options: Hashable) -> int
         return word_of(code.result)
 
     def entry(operands: int, settings: int) -> int:
-        return _write_body(name, operands, settings)  # type: ignore[call-arg,no-any-return]
+        return _write_body(name, operands, settings)  # type: ignore[call-arg]
 
     _BODIES[name] = write
     entry.__name__ = entry.__qualname__ = name

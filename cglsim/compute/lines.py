@@ -1,4 +1,4 @@
-"""Linear operators along one axis, as lists of stages: matrices, Fourier multipliers and the DFT."""
+"""Linear operators along one axis, as stages: matrices, Fourier multipliers and the DFT."""
 
 from __future__ import annotations
 

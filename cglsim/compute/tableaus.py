@@ -1,4 +1,4 @@
-"""Explicit Runge–Kutta steps for an autonomous equation, on anything that can be added and scaled."""
+"""Explicit Runge–Kutta steps for an autonomous equation, on anything that adds and scales."""
 
 from __future__ import annotations
 

@@ -101,7 +101,7 @@ class Batcher:
 def _chains(tasks: Iterable[Task]) -> list[list[Task]]:
     """Runs that start from one another stay together, in order."""
     chain_of: dict[str, list[Task]] = {}
-    chains = []
+    chains: list[list[Task]] = []
     for task in tasks:
         chain = chain_of.get(task.parent.name) if task.parent else None
         if chain is None:

@@ -58,6 +58,8 @@ class SingleRun:
         return result
 
     def _judged(self, result: RunData) -> RunData:
-        finer = self._finer and dataclasses.replace(self.run, spec=self._finer, name="").in_memory()
+        finer = None
+        if self._finer:
+            finer = dataclasses.replace(self.run, spec=self._finer, name="").in_memory()
         result.attrs |= judge(result, self._settings, finer).as_attrs()
         return result

@@ -65,21 +65,23 @@ class _Section:
         self._save(convergence_drawings(table, swept))
         self.content["tables"].append(html_tables.convergence_html(table, swept))
         self._note_machine(comparison.rows[0])
-        runs = f"The reference is {_stepping(comparison.reference)}, and its check is {_stepping(comparison.check)}."
+        runs = f"The reference is {_stepping(comparison.reference)}, "
+        runs += f"and its check is {_stepping(comparison.check)}."
         facts = self.content["facts"]
         if table.reference_error.isna().any():
             self.content["doubts"]["reference"] = (
-                "the reference or its check diverged, failed or is 0, so errors are missing or unchecked"
+                "it or its check diverged, failed or is 0, so errors are missing or unchecked"
             )
         if table.reference_error.notna().any():
-            runs += f" They differ by {table.reference_error.max():.1e}, the estimate of the reference's error."
+            runs += f" They differ by {table.reference_error.max():.1e}, "
+            runs += "the estimate of the reference's error."
         facts.append(
             runs + " † marks an error below ten times that." * bool(table.resolved.eq(False).any())
         )
         if "agrees" in table and (compared := table.agrees.count()):
             facts.append(
-                f"This is the paper's size: {table.agrees.sum()} of {compared} published rows agree, "
-                "to within 1% and the error of the paper's own reference."
+                f"This is the paper's size: {table.agrees.sum()} of {compared} published rows "
+                "agree, to within 1% and the error of the paper's own reference."
             )
 
     def add_prerun(self) -> None:
@@ -109,10 +111,11 @@ class _Section:
         outcome = (
             f"diverged at t = {attrs['diverged_at']:.6g}"
             if attrs["status"] != "ok"
-            else f"is {attrs['regime'].replace('_', ' ')} at its end"
+            else f"its regime at the end is “{attrs['regime'].replace('_', ' ')}”"
         )
         self.content["facts"].append(
-            f"The trajectory took {attrs['steps']} steps of {attrs['method']} in {attrs['seconds']:.3g} s, and {outcome}."
+            f"The trajectory took {attrs['steps']} steps of {attrs['method']} "
+            f"in {attrs['seconds']:.3g} s, and {outcome}."
         )
         self.content["doubts"] |= {
             name: f"trajectory: {DOUBTS[name]}" for name in attrs["doubts"].split()

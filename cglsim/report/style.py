@@ -1,4 +1,4 @@
-"""One look for every figure. The colours are Okabe and Ito's, which stay apart for the colour-blind."""
+"""One look for every figure. The colours are Okabe and Ito's, which are colour-blind safe."""
 
 from __future__ import annotations
 
@@ -55,7 +55,7 @@ _SETTINGS: Any = {
     "legend.frameon": False,
     "lines.linewidth": 1.2,
     "lines.markersize": 4,
-    "axes.prop_cycle": mpl.cycler(color=CYCLE),
+    "axes.prop_cycle": f"cycler(color={CYCLE})",
     "axes.formatter.limits": (-3, 5),
     "figure.constrained_layout.use": True,
     "image.cmap": COLOUR_MAP,

@@ -30,11 +30,11 @@ class EqualSteps(Stepper):
 
     def _formula(self, system: System, u: graph.State, tau: float) -> graph.State:
         if not self.system.feeds.noise:
-            return self.method.step(system, u, tau)  # type: ignore[no-any-return]
+            return self.method.step(system, u, tau)
         before, after = (
             self.system.linear.dealiased(graph.State(w)) for w in self.system.feeds.noise
         )
-        return self.method.step(system, (u + before).summed(), tau) + after  # type: ignore[no-any-return]
+        return self.method.step(system, (u + before).summed(), tau) + after
 
     @property
     def time(self) -> float:

@@ -13,7 +13,7 @@ _ROWS_AT_ONCE = 2**12
 
 
 def snapshots_to_keep(earlier: RunData, name: str, times: np.ndarray) -> np.ndarray | None:
-    """Which of its snapshots the run with this name starts with. None if it cannot go on from it."""
+    """Which of its snapshots the named run starts with. None if that cannot go on from it."""
     if earlier.attrs["status"] != "ok" or lineage(earlier.attrs["run"]) != lineage(name):
         return None
     stored = np.asarray(earlier["time"][:])

@@ -1,4 +1,4 @@
-"""The stream of MATLAB's `rng(seed); randn(…)`: a ziggurat of 256 layers on the Mersenne twister."""
+"""The stream of MATLAB's `rng(seed); randn(…)`: a 256-layer ziggurat on the Mersenne twister."""
 
 from __future__ import annotations
 

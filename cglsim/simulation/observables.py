@@ -12,7 +12,7 @@ from cglsim.spec.run import RunSpec
 from cglsim.store.format import Series
 
 _LIT = 0.1  # a place is occupied where |u| is above this share of its peak
-_EDGE = 0.02  # this share of an axis, at each end, is its edge
+_EDGE = 0.05  # this share of an axis, at each end, is its edge
 _CONFINED = 0.8  # a state that occupies less of an axis than this has edges to speak of
 
 

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from cglsim.compute.machine import blas_on_one_thread
 from cglsim import capacity
+from cglsim.compute.machine import blas_on_one_thread
 from cglsim.simulation import extension, initial_state
 from cglsim.simulation.loop import Progress, TimeLoop
 from cglsim.simulation.recording import Recorder
@@ -58,7 +58,7 @@ class Run:
     def to_store(
         self, path: Path, overwrite: bool = False, relatives: Sequence[Path] = ()
     ) -> RunData:
-        """Reuse what is at the path: the result, a checkpoint, or the same run to an earlier end."""
+        """Reuse what is at the path: the result, a checkpoint, or this run to an earlier end."""
         from cglsim.store.opening import read_resume, read_store
         from cglsim.store.zarr_sink import ZarrSink
 

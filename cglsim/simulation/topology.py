@@ -35,8 +35,8 @@ def defect_count(u: np.ndarray, modulus: np.ndarray, periodic: Sequence[bool]) -
             - crossings[b]
         )
         cells = tuple(slice(-1 if k in (a, b) and not periodic[k] else None) for k in range(u.ndim))
-        count += np.count_nonzero((turns * visible)[cells])
-    return int(count)
+        count += int(np.count_nonzero((turns * visible)[cells]))
+    return count
 
 
 def _crossings(u: np.ndarray, axis: int) -> np.ndarray:

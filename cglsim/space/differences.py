@@ -53,7 +53,7 @@ class Differences(MatrixAxis):
         matrix = np.zeros((size, size))
         for row in range(2, size - 2):
             matrix[row, row - 2 : row + 3] = _CENTRED[order]
-        matrix[:2, :6] = _NEUMANN_WALL[order], _BESIDE_WALL[order]
+        matrix[:2, :6] = np.array([_NEUMANN_WALL[order], _BESIDE_WALL[order]])
         matrix[-2:, -6:] = (-1) ** order * matrix[1::-1, 5::-1]
         return matrix[self._unknowns, self._unknowns] / (12 * (self.length / self._cells) ** order)
 

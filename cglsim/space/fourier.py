@@ -51,7 +51,7 @@ class Fourier(Axis):
         if np.allclose(turns * x.size, cells, rtol=0, atol=1e-9):
             # Equal spacing again: an FFT evaluates the series.
             folded = np.zeros((*values.shape[:-1], x.size), complex)
-            np.add.at(folded, (..., modes % x.size), coefficients)
+            np.add.at(folded.T, modes % x.size, coefficients.T)
             return np.fft.ifft(folded, norm="forward")[..., cells % x.size]
         parts = np.array_split(turns, 1 + x.size * modes.size // 2**22)
         waves = (np.exp(2j * np.pi * np.outer(modes, part)) for part in parts)

@@ -1,4 +1,4 @@
-"""What a run will need, estimated from its spec. The figures are rough, and err on the high side."""
+"""What a run will need, estimated from its spec. The figures are rough."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import math
 from typing import NamedTuple
 
 from cglsim.methods import METHODS
+from cglsim.spec.domain import AxisSpec
 from cglsim.spec.run import RunSpec
 
 _SECONDS_PER_POINT = 2e-9  # one exponential, along one periodic axis, on one core
@@ -25,11 +26,8 @@ def estimate(spec: RunSpec) -> Cost:
     method, points = METHODS[str(time.method)], spec.points * equation.fields
     matrices = [axis.points for axis in spec.domain if axis.basis != "fourier"]
     modal = equation.is_fractional() or method.modal
-    per_axis = [
-        1 if axis.basis == "fourier" else 2 if axis.basis == "differences" and not modal else 1 + axis.points / 32
-        for axis in spec.domain
-    ]  # fmt: skip
-    work = method.work * sum(per_axis) * (4 if spec.dealias else 1)
+    per_axis = sum(_axis_work(axis, modal) for axis in spec.domain)
+    work = method.work * per_axis * (4 if spec.dealias else 1)
     work += 20 * bool(equation.noise) + 10 * method.order * bool(equation.forcing)
     steps = time.steps or _guess_steps(spec)
     seconds = steps * (points * work * _SECONDS_PER_POINT + 1e-6) * (1 + spec.observables.lyapunov)
@@ -45,6 +43,13 @@ def estimate(spec: RunSpec) -> Cost:
     disk = (spec.output.count(time) + bool(time.tolerance)) * spec.state_bytes + int(records)
     threads = 1 if len(spec.domain) == 1 else max(1, points // _POINTS_PER_THREAD)
     return Cost(steps, seconds + setup + 5e-3, threads, memory, disk)
+
+
+def _axis_work(axis: AxisSpec, modal: bool) -> float:
+    if axis.basis == "fourier":
+        return 1
+    banded = axis.basis == "differences" and not modal
+    return 2 if banded else 1 + axis.points / 32
 
 
 def _guess_steps(spec: RunSpec) -> int:

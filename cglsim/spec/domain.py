@@ -37,7 +37,7 @@ class AxisSpec(Section):
         if not (1e-12 * max(abs(start), abs(stop), 1e-88) < stop - start < 1e100):
             raise SpecError("its length is beyond what doubles resolve; rescale x", "interval")
         extent = self._settle_boundary()
-        self.basis = self.basis or _DEFAULT_BASIS.get(extent)
+        self.basis = self.basis or _DEFAULT_BASIS.get(extent)  # type: ignore[assignment]
         kind = BASES.get(self.basis or "")
         if kind is None or (extent == "infinite" != kind.extent):
             raise SpecError("this is missing; write periodic, dirichlet or neumann", "boundary")

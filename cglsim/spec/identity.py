@@ -42,7 +42,8 @@ def problem_name(spec: RunSpec) -> str:
 
 
 def _content(spec: RunSpec) -> dict[str, Any]:
-    content = spec.as_written() | {"parameters": spec.used_parameters()}
+    content = spec.as_written()
+    content["parameters"] = spec.used_parameters()
     entries = content.get("initial", [])
     for entry in entries if isinstance(entries, list) else [entries]:
         entry.get("file", {}).pop("path", None)  # its content counts, not its place

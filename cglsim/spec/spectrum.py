@@ -18,7 +18,7 @@ _WORST_CONDITION = 1e5
 def eigenvalues_of_k(
     equation: Equation, dimensions: int, along: Callable[[int, int, complex, float], np.ndarray]
 ) -> np.ndarray:
-    """Shape (fields, …). `along(field, axis, diffusion, drift)` gives those of diffusion·∂² + drift·∂."""
+    """Shape (fields, …). `along(field, axis, diffusion, drift)` gives those of one axis."""
 
     def total(field: int, diffusion: complex, drift: float) -> np.ndarray:
         parts = [along(field, n, diffusion, 0.0 if n else drift) for n in range(dimensions)]

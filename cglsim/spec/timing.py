@@ -50,7 +50,7 @@ class Time(Stepping):
             self.steps, self.step = self._steps_of(self.step), None
         if self.method is None and given:
             variable = "split6" if (self.tolerance or 0) > 1e-6 else "split8"
-            self.method = variable if self.tolerance else "split4"
+            self.method = variable if self.tolerance else "split4"  # type: ignore[assignment]
         return self
 
     def _steps_of(self, step: float) -> int:

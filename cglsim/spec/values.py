@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import sys
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Self, TypeVar
@@ -82,7 +83,7 @@ def to_complex(value: Any, parameters: Mapping[str, float]) -> complex:
         return complex(parse(value)(parameters))
     if isinstance(value, bool) or not isinstance(value, numbers.Complex):
         raise SpecError(f"expected a number, not {brief(value)}")
-    if not abs(value) <= np.finfo(float).max.item():
+    if not abs(value) <= sys.float_info.max:  # type: ignore[operator]
         raise SpecError("expected a finite number, not NaN or infinity")
     return complex(value)
 

@@ -100,12 +100,12 @@ def _choose(arrays: Mapping[str, Any], names: tuple[str, ...] | None, spec: RunS
         if f"{name}_imag" in arrays:
             arrays[name] = arrays.pop(f"{name}_real") + 1j * arrays.pop(f"{name}_imag")
     for name, axis in zip(spec.coordinates, spec.axes(), strict=True):
-        if name in arrays and np.size(arrays[name]) == axis.points:
-            if np.abs(np.ravel(arrays[name]) - axis.nodes).max() > 1e-5 * axis.length:
-                raise SpecError(
-                    f"its {name} values are not this grid's nodes, which run from "
-                    f"{axis.nodes[0]:.8g} to {axis.nodes[-1]:.8g}"
-                )
+        nodes = np.ravel(arrays.get(name, ()))
+        if nodes.size == axis.points and np.abs(nodes - axis.nodes).max() > 1e-5 * axis.length:
+            raise SpecError(
+                f"its {name} values are not this grid's nodes, which run from "
+                f"{axis.nodes[0]:.8g} to {axis.nodes[-1]:.8g}"
+            )
     candidates = [name for name in arrays if name not in _NOT_STATES]
     if names is None:
         named = set(spec.field_names) <= set(candidates)

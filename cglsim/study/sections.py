@@ -17,9 +17,9 @@ _ANY_MAPPING = Annotated[dict[str, Any], WithJsonSchema({"type": "object"})]
 
 
 class Convergence(Section):
-    steps: dict[MethodName, OneOrMore[Steps]] = {}  # type: ignore[valid-type]
+    steps: dict[MethodName, OneOrMore[Steps]] = {}
     """For each method, the numbers of equal steps to try."""
-    tolerances: dict[MethodName, OneOrMore[Tolerance]] = {}  # type: ignore[valid-type]
+    tolerances: dict[MethodName, OneOrMore[Tolerance]] = {}
     """For each method, the tolerances to try."""
     reference: Stepping | None = None
     """The run that errors are measured against. Left out: `split8` with a tolerance of 1e-13."""

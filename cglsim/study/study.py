@@ -202,7 +202,7 @@ def _require_known_parameters(sweep: Sweep, run: dict[str, Any]) -> None:
 def _require_effect(study: Study, sweep: Sweep) -> None:
     if sweep.continued is not None:
         return
-    names = np.reshape([p.run and p.run.name for p in study.points], list(map(len, sweep.factors)))  # type: ignore[arg-type]
+    names = np.reshape([p.run and p.run.name for p in study.points], list(map(len, sweep.factors)))
     for axis, factor in enumerate(sweep.factors):
         if len(factor) > 1 and (names == names.take([0], axis)).all():
             raise SpecError(

@@ -103,7 +103,7 @@ def _publish_trajectory(snakemake: Any) -> None:
     with _Analysis(snakemake) as analysis:
         point, cache = analysis.study.trajectory, analysis.cache
         assert point is not None and point.run is not None
-        finer = point.half_step and cache.get(point.half_step.name)
+        finer = cache.get(point.half_step.name) if point.half_step else None
         verdict = judge(cache.get(point.run.name), analysis.study.settings, finer)
     draft = target.with_name(f".{target.name}.partial")
     shutil.rmtree(draft, ignore_errors=True)

@@ -24,14 +24,22 @@ def command(*words):
 
 def make_store(folder, dimensions):
     domain = [axis(9), axis(7, "neumann"), axis(6, "dirichlet", basis="chebyshev")][:dimensions]
-    spec = small(equation=COUPLED, domain=domain, initial={"noise": {"amplitude": 0.5}}, output={"every": 0.25})
+    spec = small(
+        equation=COUPLED,
+        domain=domain,
+        initial={"noise": {"amplitude": 0.5}},
+        output={"every": 0.25},
+    )
     return cglsim.simulate(spec, store=folder / "run.zarr")
 
 
 @pytest.mark.parametrize(
     ("changes", "warning"),
     [
-        ({"domain": [axis(256)], "time": {"method": "rk4", "end": 1, "steps": 99}}, "past its stability limit"),
+        (
+            {"domain": [axis(256)], "time": {"method": "rk4", "end": 1, "steps": 99}},
+            "past its stability limit",
+        ),
         ({"domain": [axis(127), axis(350)]}, "127 points along x need a padded FFT"),
         ({"equation": {"beta1": 1}, "domain": [axis(200, "neumann")]}, "use `basis: chebyshev`"),
         ({"domain": [axis(3000)] * 3}, "would refuse that run"),
@@ -46,20 +54,33 @@ def test_check_warns(changes, warning, tmp_path, capsys):
 
 def test_the_stability_warning_names_steps_that_work(tmp_path, capsys):
     spec = small(domain=[axis(128), axis(16, "dirichlet")], initial={"noise": {"amplitude": 0.01}})
-    command("check", write(tmp_path / "s.yaml", spec | {"time": {"method": "rk4", "end": 1, "steps": 9}}))
+    command(
+        "check",
+        write(tmp_path / "s.yaml", spec | {"time": {"method": "rk4", "end": 1, "steps": 9}}),
+    )
     steps = int(capsys.readouterr().out.split()[-2])
-    runs = [cglsim.simulate(spec | {"time": {"method": "rk4", "end": 1, "steps": n}}) for n in (steps, steps * 9 // 10)]
+    runs = [
+        cglsim.simulate(spec | {"time": {"method": "rk4", "end": 1, "steps": n}})
+        for n in (steps, steps * 9 // 10)
+    ]
     assert [run.attrs["status"] for run in runs] == ["ok", "diverged"]
 
 
 def test_a_progress_bar_shows_on_a_terminal_and_not_in_a_log(tmp_path):
     words = [BIN / "cglsim", "run", write(tmp_path / "[red]s.yaml", small()), "-o"]
     reader, terminal = pty.openpty()
-    subprocess.run([*words, tmp_path / "a.zarr"], stderr=terminal, env=os.environ | {"TERM": "xterm"}, check=True)
+    subprocess.run(
+        [*words, tmp_path / "a.zarr"],
+        stderr=terminal,
+        env=os.environ | {"TERM": "xterm"},
+        check=True,
+    )
     shown = os.read(reader, 2**16).decode()
     assert "[red]s" in shown
     assert "of 1" in shown
-    logged = subprocess.run([*words, tmp_path / "b.zarr"], capture_output=True, text=True, check=True)
+    logged = subprocess.run(
+        [*words, tmp_path / "b.zarr"], capture_output=True, text=True, check=True
+    )
     assert "\x1b" not in logged.stderr
     assert "ok, 20 steps" in logged.stdout
 
@@ -89,7 +110,9 @@ def test_exports_keep_every_number(dimensions, tmp_path):
     reader.SetFileName(str(tmp_path / entries[2].get("file")))
     reader.Update()
     grid = reader.GetOutput()
-    real, imag = (vtk_to_numpy(grid.GetPointData().GetArray(f"v_{part}")) for part in ("real", "imag"))
+    real, imag = (
+        vtk_to_numpy(grid.GetPointData().GetArray(f"v_{part}")) for part in ("real", "imag")
+    )
     places = np.array([grid.GetPoint(k) for k in range(real.size)]).T
     where = dict(zip(run.v.dims[1:], map(xr.DataArray, places), strict=False))
     assert np.array_equal(real + 1j * imag, run.v[2].sel(where))
@@ -101,7 +124,9 @@ def test_plots_and_movies(dimensions, tmp_path):
     for name, *options in (["a.png"], ["b.png", "--observables"]):
         assert command("plot", tmp_path / "run.zarr", "-o", tmp_path / name, *options) == 0
         assert len(Image.open(tmp_path / name).getcolors(2**24)) > 100
-    assert command("plot", tmp_path / "run.zarr", "-o", tmp_path / "a.gif") == (2 if dimensions == 3 else 0)
+    assert command("plot", tmp_path / "run.zarr", "-o", tmp_path / "a.gif") == (
+        2 if dimensions == 3 else 0
+    )
     assert dimensions == 3 or Image.open(tmp_path / "a.gif").n_frames == 5
 
 

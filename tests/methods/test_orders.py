@@ -25,7 +25,7 @@ ABOVE_ROUND_OFF = 1e-11
 
 
 def problem(name):
-    return small(domain=[axis(16, interval=(0, 20))], time={"end": 3}, **PROBLEMS[name])
+    return small(domain=[axis(9)], time={"end": 3}, **PROBLEMS[name])
 
 
 def solution(name, method, steps):

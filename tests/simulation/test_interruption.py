@@ -101,7 +101,9 @@ class Crash(BaseException):
     pass
 
 
-@pytest.mark.parametrize("failure", [OSError(errno.ENOSPC, "No space left on device"), Crash()], ids=repr)
+@pytest.mark.parametrize(
+    "failure", [OSError(errno.ENOSPC, "No space left on device"), Crash()], ids=repr
+)
 def test_a_failure_at_any_write_loses_nothing(failure, tmp_path, monkeypatch):
     """Every file is put in place by a rename, so fail at each of those in turn."""
     monkeypatch.setenv("CGLSIM_CHECKPOINT_SECONDS", "0")

@@ -43,22 +43,34 @@ def test_defects(expression, domain, count):
 
 
 def test_phase_slips_of_an_unstable_wave_add_up_to_its_unwinding():
-    spec = small(equation=CUBIC | {"beta1": 0, "beta3": 0}, domain=[axis(64)], time={"end": 60, "step": 0.05})
-    run = cglsim.simulate(spec | {"initial": {"expression": "0.3*exp(3j*pi*x/10)", "noise": {"amplitude": 1e-3}}})
+    spec = small(
+        equation=CUBIC | {"beta1": 0, "beta3": 0}, domain=[axis(64)], time={"end": 60, "step": 0.05}
+    )
+    run = cglsim.simulate(
+        spec | {"initial": {"expression": "0.3*exp(3j*pi*x/10)", "noise": {"amplitude": 1e-3}}}
+    )
     assert run.phase_slips.sum() == run.winding[0] - run.winding[-1] > 0
 
 
 @pytest.mark.parametrize("method", ["split4", "strang"])
 def test_the_lyapunov_exponent_of_a_linear_equation_is_its_gain(method):
     time = {"method": method, "end": 200, "step": 0.1}
-    run = cglsim.simulate(small(equation={"alpha1": 1, "alpha2": -0.07}, time=time, observables={"lyapunov": True}))
+    run = cglsim.simulate(
+        small(equation={"alpha1": 1, "alpha2": -0.07}, time=time, observables={"lyapunov": True})
+    )
     assert run.lyapunov[-50:].values == pytest.approx(-0.07, abs=1e-6)
 
 
 def test_the_lyapunov_exponent_tells_chaos_from_order():
     def exponent(beta3):
-        spec = small(equation=CUBIC | {"beta3": beta3}, domain=[axis(128, interval=(0, 50))], time={"end": 400, "step": 0.05})
-        run = cglsim.simulate(spec | {"initial": {"noise": {"amplitude": 0.1}}, "observables": {"lyapunov": True}})
+        spec = small(
+            equation=CUBIC | {"beta3": beta3},
+            domain=[axis(128, interval=(0, 50))],
+            time={"end": 400, "step": 0.05},
+        )
+        run = cglsim.simulate(
+            spec | {"initial": {"noise": {"amplitude": 0.1}}, "observables": {"lyapunov": True}}
+        )
         return run.lyapunov[-100:].mean()
 
     assert abs(exponent(0)) < 0.005

@@ -19,7 +19,9 @@ STEPPINGS = [
 @pytest.mark.parametrize("stepping", STEPPINGS, ids=str)
 def test_snapshots_land_on_their_times_and_change_nothing(stepping):
     spec = small(equation=COUPLED, time={"end": 1, **stepping})
-    run = cglsim.simulate(spec | {"output": {"times": [0.7, 0.15, 0.3]}, "observables": {"every": 0.1}})
+    run = cglsim.simulate(
+        spec | {"output": {"times": [0.7, 0.15, 0.3]}, "observables": {"every": 0.1}}
+    )
     assert run.time.values.tolist() == [0, 0.15, 0.3, 0.7, 1]
     assert np.array_equal(run.v.values[-1], final(spec)[1])
     shorter = {"end": 0.3, **stepping} | ({"steps": 6} if "steps" in stepping else {})
@@ -33,18 +35,28 @@ def test_every_keeps_the_end_too():
 
 
 @pytest.mark.parametrize("method", ["split4", "if4", "rk4", "split8", "etdrk4"])
-@pytest.mark.parametrize("domain", [[axis(150), axis(130, "dirichlet")], [axis(26), axis(25), axis(33, "neumann")]])
+@pytest.mark.parametrize(
+    "domain", [[axis(200), axis(170, "dirichlet")], [axis(26), axis(25), axis(33, "neumann")]]
+)
 def test_threads_change_no_bit(domain, method, monkeypatch):
     monkeypatch.setattr("cglsim.jobs.single.usable_cores", lambda: 3)
-    spec = small(domain=domain, initial={"noise": {"amplitude": 1}}, time={"method": method, "end": 0.002, "steps": 5})
+    spec = small(
+        domain=domain,
+        initial={"noise": {"amplitude": 1}},
+        time={"method": method, "end": 0.002, "steps": 5},
+    )
     one, three = (cglsim.simulate(spec, threads=n) for n in (1, 3))
     assert (one.attrs["threads"], three.attrs["threads"]) == (1, 3)
     assert np.array_equal(one.u, three.u)
 
 
-@pytest.mark.parametrize("stepping", [{"steps": 1000}, {"method": "strang", "steps": 1000}, {"tolerance": 1e-8}], ids=str)
+@pytest.mark.parametrize(
+    "stepping", [{"steps": 1000}, {"method": "strang", "steps": 1000}, {"tolerance": 1e-8}], ids=str
+)
 def test_blow_up_is_reported_with_its_time(stepping):
-    spec = small(equation={"alpha1": 1, "alpha3": 1}, initial={"expression": 1}, output={"every": 0.2})
+    spec = small(
+        equation={"alpha1": 1, "alpha3": 1}, initial={"expression": 1}, output={"every": 0.2}
+    )
     run = cglsim.simulate(spec | {"time": {"end": 1, **stepping}})
     assert run.attrs["status"] == run.attrs["regime"] == "diverged"
     assert run.attrs["diverged_at"] == pytest.approx(0.5, abs=1.1e-3)
@@ -53,7 +65,9 @@ def test_blow_up_is_reported_with_its_time(stepping):
 
 
 def test_an_unstable_run_stops_early():
-    run = cglsim.simulate(small(domain=[axis(256)], time={"method": "rk4", "end": 1e6, "steps": 10**8}))
+    run = cglsim.simulate(
+        small(domain=[axis(256)], time={"method": "rk4", "end": 1e6, "steps": 10**8})
+    )
     assert run.attrs["status"] == "diverged"
     assert run.attrs["steps"] < 100
 
@@ -61,7 +75,9 @@ def test_an_unstable_run_stops_early():
 @pytest.mark.parametrize("boundary", ["periodic", "dirichlet", "neumann"])
 @pytest.mark.parametrize("method", ["split6", "split8", "if4"])
 def test_the_error_follows_the_tolerance(method, boundary):
-    spec = small(equation=QUINTIC, domain=[axis(48, boundary)], initial={"expression": "1.2*sin(pi*x/20)^2"})
+    spec = small(
+        equation=QUINTIC, domain=[axis(48, boundary)], initial={"expression": "1.2*sin(pi*x/20)^2"}
+    )
     exact = final(spec | {"time": {"method": "rk4", "end": 2, "steps": 20000}})
     for tolerance in (1e-4, 1e-7, 1e-10):
         time = {"method": method, "end": 2, "tolerance": tolerance}
@@ -71,13 +87,23 @@ def test_the_error_follows_the_tolerance(method, boundary):
 @pytest.mark.parametrize("start", ["0", "exp(1j*pi*x/10)"])
 def test_variable_steps_cross_a_linear_problem_in_few_steps(start):
     equation = {"alpha1": 1e-4, "beta1": 1e-2}
-    run = cglsim.simulate(small(equation=equation, initial={"expression": start}, time={"end": 1e4, "tolerance": 1e-9}))
+    run = cglsim.simulate(
+        small(
+            equation=equation, initial={"expression": start}, time={"end": 1e4, "tolerance": 1e-9}
+        )
+    )
     assert run.attrs["steps"] < 30
-    assert run.u.values[-1] == pytest.approx(run.u.values[0] * np.exp(-(1 + 100j) * np.pi**2 / 100), abs=1e-11)
+    assert run.u.values[-1] == pytest.approx(
+        run.u.values[0] * np.exp(-(1 + 100j) * np.pi**2 / 100), abs=1e-11
+    )
 
 
 def test_variable_steps_follow_a_decay_past_underflow():
-    spec = small(equation=CUBIC | {"alpha2": -1}, time={"end": 5000, "tolerance": 1e-8}, output={"times": [100, 200]})
+    spec = small(
+        equation=CUBIC | {"alpha2": -1},
+        time={"end": 5000, "tolerance": 1e-8},
+        output={"times": [100, 200]},
+    )
     run = cglsim.simulate(spec)
     assert run.attrs["regime"] == "decayed"
     assert run.attrs["steps"] < 200
@@ -123,7 +149,9 @@ def test_a_store_has_the_spec_and_opens_with_plain_xarray(tmp_path, recwarn):
 
 def test_memory_does_not_grow_with_the_snapshots(tmp_path):
     def peak(snapshots):
-        spec = small(domain=[axis(128)] * 2, time={"end": snapshots, "step": 1}, output={"every": 1})
+        spec = small(
+            domain=[axis(128)] * 2, time={"end": snapshots, "step": 1}, output={"every": 1}
+        )
         tracemalloc.start()
         cglsim.simulate(spec, store=tmp_path / f"{snapshots}.zarr")
         _, most = tracemalloc.get_traced_memory()

@@ -75,9 +75,13 @@ def combine(parts):
     return f"({a[0]}) {symbol} cos({b[0]})", operation(a[1], np.cos(b[1]))
 
 
-leaves = st.one_of(st.just(("x", X["x"])), st.floats(-9, 9).map(lambda number: (repr(number), number)))
+leaves = st.one_of(
+    st.just(("x", X["x"])), st.floats(-9, 9).map(lambda number: (repr(number), number))
+)
 
 
-@given(st.recursive(leaves, lambda inner: st.tuples(inner, st.sampled_from("+-*"), inner).map(combine)))
+@given(
+    st.recursive(leaves, lambda inner: st.tuples(inner, st.sampled_from("+-*"), inner).map(combine))
+)
 def test_well_formed_expressions_mean_what_numpy_means(pair):
     assert np.array_equal(Expression(pair[0])(X), pair[1])

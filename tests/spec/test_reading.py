@@ -47,7 +47,9 @@ def test_json_with_tabs(tmp_path):
     assert name_of(tmp_path, json.dumps(small(), indent="\t")) == name_of(tmp_path, as_yaml)
 
 
-BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{k + 1}: &a{k + 1} [*a{k}, *a{k}, *a{k}]\n" for k in range(25))
+BOMB = "a0: &a0 [1, 1]\n" + "".join(
+    f"a{k + 1}: &a{k + 1} [*a{k}, *a{k}, *a{k}]\n" for k in range(25)
+)
 
 
 @pytest.mark.parametrize(
@@ -100,7 +102,10 @@ MISTAKES = [
     ({"initial": {"file": "nowhere.npy"}}, "initial.file: there is no file"),
     ({"initial": None}, "initial: this is missing"),
     ({"parameters": {"x": 1}}, "parameters.x: this name already has a meaning"),
-    ({"time": {"end": 1, "step": 0.3}}, "time.step: 0.3 does not divide the end, 1; write `steps: 3`"),
+    (
+        {"time": {"end": 1, "step": 0.3}},
+        "time.step: 0.3 does not divide the end, 1; write `steps: 3`",
+    ),
     ({"time": {"end": 1}}, "time: say how to step"),
     ({"time": {"end": 1, "steps": 2, "tolerance": 1e-3}}, "only one of"),
     ({"time": {"end": 1, "steps": 2, "method": "split5"}}, "time.method: unknown method"),
@@ -108,23 +113,42 @@ MISTAKES = [
     ({"output": {"times": [2]}}, "output.times: 2 is after the end"),
     ({"output": {"every": 1e-9}}, "output.every: it asks for 1e+09 records"),
     ({"dealias": True, "domain": WALLS}, "dealias: it removes Fourier modes"),
-    ({"equation": {"alpha0": 1, "laplacian_power": 0.5}, "domain": WALLS}, "needs a periodic x axis"),
     (
-        {"equation": CUBIC | {"alpha0": 9}, "domain": WALLS, "time": {"method": "etdrk4", "end": 1, "steps": 9}},
+        {"equation": {"alpha0": 1, "laplacian_power": 0.5}, "domain": WALLS},
+        "needs a periodic x axis",
+    ),
+    (
+        {
+            "equation": CUBIC | {"alpha0": 4, "beta1": 0},
+            "domain": [axis(128, "dirichlet")],
+            "time": {"method": "etdrk4", "end": 1, "steps": 9},
+        },
         "ill-conditioned",
     ),
-    ({"equation": {"noise": {"amplitude": 1}}, "time": {"end": 1, "tolerance": 1e-3}}, "cannot follow"),
+    (
+        {"equation": {"noise": {"amplitude": 1}}, "time": {"end": 1, "tolerance": 1e-3}},
+        "cannot follow",
+    ),
     ({"precision": "single", "time": {"end": 1, "tolerance": 1e-9}}, "at least 1e-6"),
-    ({"equation": {"noise": {"amplitude": 1}}, "convergence": {"steps": {"if4": [9]}}}, "another path"),
+    (
+        {"equation": {"noise": {"amplitude": 1}}, "convergence": {"steps": {"if4": [9]}}},
+        "another path",
+    ),
     ({"convergence": {"steps": {"if5": [9]}}}, "convergence.steps.if5: unknown method"),
     ({"sweep": {"beta1": [1]}}, "did you mean `equation.beta1`?"),
-    ({"sweep": {"equation.betta1": [1]}}, "sweep.equation.betta1: unknown key; did you mean `beta1`?"),
+    (
+        {"sweep": {"equation.betta1": [1]}},
+        "sweep.equation.betta1: unknown key; did you mean `beta1`?",
+    ),
     ({"sweep": {"equation.alpha1": [1, -1]}}, "(at alpha1 = -1)"),
     ({"sweep": {"equation.beta1": [1, 1.0]}}, "there twice"),
     ({"sweep": {"parameters.a": [1, 2]}}, "nothing uses `a`"),
     ({"parameters": {"a": 1}, "sweep": {"parameters.a": [1, 2]}}, "all give the same run"),
     ({"sweep": {"equation.beta1": {"from": 0, "to": 1, "count": 10**9}}}, "the limit is 250000"),
-    ({"sweep": {f"equation.beta{k}": {"from": 0, "to": 1, "count": 1000} for k in (1, 3, 4)}}, "the limit"),
+    (
+        {"sweep": {f"equation.beta{k}": {"from": 0, "to": 1, "count": 1000} for k in (1, 3, 4)}},
+        "the limit",
+    ),
     ({"figures": {"observables": ["mas"]}}, "did you mean `mass`?"),
 ]
 
@@ -141,7 +165,18 @@ def test_a_mistake_gets_one_message_and_exit_code_2(changes, message, tmp_path, 
 def test_extends_merges_sections_and_keeps_file_names_relative_to_their_own_file(tmp_path):
     write(tmp_path / "base" / "a.yaml", small(initial={"file": "u.txt"}, output={"every": 0.5}))
     (tmp_path / "base" / "u.txt").write_text("1\n" * 32)
-    changes = {"equation": {"beta1": None}, "domain": [{"boundary": "neumann"}], "time": {"step": 0.5}}
-    spec = load_study(write(tmp_path / "b.yaml", {"extends": "base/a.yaml"} | changes)).points[0].spec
-    assert (spec.equation.beta1, spec.equation.beta3, spec.shape, spec.time.steps) == ((0,), (0.2,), (32,), 2)
+    changes = {
+        "equation": {"beta1": None},
+        "domain": [{"boundary": "neumann"}],
+        "time": {"step": 0.5},
+    }
+    spec = (
+        load_study(write(tmp_path / "b.yaml", {"extends": "base/a.yaml"} | changes)).points[0].spec
+    )
+    assert (spec.equation.beta1, spec.equation.beta3, spec.shape, spec.time.steps) == (
+        (0,),
+        (0.2,),
+        (32,),
+        2,
+    )
     assert spec.initial[0].file.path == str(tmp_path / "base" / "u.txt")

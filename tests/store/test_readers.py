@@ -13,7 +13,9 @@ COLUMNS = np.column_stack([np.repeat(X, 5), np.tile(Y, 4), STATE.real.ravel(), S
 
 
 def start_from(file, domain=None, **changes):
-    return cglsim.simulate(small(domain=domain or [axis(4), axis(5)], initial={"file": file}, **changes)).isel(time=0)
+    return cglsim.simulate(
+        small(domain=domain or [axis(4), axis(5)], initial={"file": file}, **changes)
+    ).isel(time=0)
 
 
 def netcdf(path, engine):
@@ -42,7 +44,9 @@ WRITERS = {
 @pytest.mark.parametrize("name", WRITERS)
 def test_each_format_gives_the_state(name, tmp_path):
     WRITERS[name](tmp_path / name)
-    study = write(tmp_path / "my study.yaml", small(domain=[axis(4), axis(5)], initial={"file": name}))
+    study = write(
+        tmp_path / "my study.yaml", small(domain=[axis(4), axis(5)], initial={"file": name})
+    )
     assert np.array_equal(cglsim.simulate(study).u[0], STATE)
 
 
@@ -59,8 +63,12 @@ def test_a_store_on_another_grid_is_interpolated(tmp_path):
         return np.exp(1j * np.pi * run.x / 10) * np.sin(np.pi * run.y / 20)
 
     initial = {"expression": "exp(1j*pi*x/10) * sin(pi*y/20)"}
-    cglsim.simulate(small(domain=[axis(8), axis(40, "dirichlet")], initial=initial), store=tmp_path / "a.zarr")
-    run = start_from({"path": str(tmp_path / "a.zarr"), "time": 0}, [axis(13), axis(57, "dirichlet")])
+    cglsim.simulate(
+        small(domain=[axis(8), axis(40, "dirichlet")], initial=initial), store=tmp_path / "a.zarr"
+    )
+    run = start_from(
+        {"path": str(tmp_path / "a.zarr"), "time": 0}, [axis(13), axis(57, "dirichlet")]
+    )
     assert np.abs(run.u - wave(run)).max() < 1e-8
     with pytest.raises(cglsim.SpecError, match="does not cover"):
         start_from(tmp_path / "a.zarr", [axis(8, interval=(0, 30)), axis(8)])
@@ -77,7 +85,11 @@ class Payload:
     ("name", "writer", "cause"),
     [
         ("a.npy", lambda path: np.save(path, STATE.T), "transpose it"),
-        ("a.npy", lambda path: np.save(path, STATE[:3]), r"shape \(3, 5\), and the grid needs \(4, 5\)"),
+        (
+            "a.npy",
+            lambda path: np.save(path, STATE[:3]),
+            r"shape \(3, 5\), and the grid needs \(4, 5\)",
+        ),
         ("a.npy", lambda path: np.save(path, STATE * np.nan), "NaN"),
         ("a.npy", lambda path: np.save(path, np.array([Payload()])), "pickles are never read"),
         ("a.npz", lambda path: np.savez(path, a=STATE, b=STATE), "choose with `variable`"),
@@ -93,7 +105,9 @@ def test_a_bad_file_is_refused_with_the_cause(name, writer, cause, tmp_path):
         start_from(tmp_path / name)
 
 
-@pytest.mark.parametrize("array", [np.ones(31), np.full(32, np.inf), ["a"] * 32, [[1, 2], [3]]], ids=range(4))
+@pytest.mark.parametrize(
+    "array", [np.ones(31), np.full(32, np.inf), ["a"] * 32, [[1, 2], [3]]], ids=range(4)
+)
 def test_a_bad_array_is_refused(array):
     with pytest.raises(cglsim.SpecError, match="initial"):
         cglsim.simulate(small(), initial=array)

@@ -37,8 +37,12 @@ def test_a_store_of_each_format_opens_whole_and_can_be_continued(kept):
 
 def test_a_sweep_of_each_format_opens_whole(kept):
     point = cglsim.open_run(kept / "results" / "sweep", beta3=0.5)
-    assert distance(point.u.values, cglsim.simulate(json.loads(point.attrs["spec"])).u.values) < 1e-12
-    assert xr.open_zarr(kept / "results" / "sweep" / "sweep.zarr").status.values.tolist() == ["ok"] * 2
+    assert (
+        distance(point.u.values, cglsim.simulate(json.loads(point.attrs["spec"])).u.values) < 1e-12
+    )
+    assert (
+        xr.open_zarr(kept / "results" / "sweep" / "sweep.zarr").status.values.tolist() == ["ok"] * 2
+    )
 
 
 def test_a_newer_format_is_refused(store):
@@ -92,7 +96,12 @@ def test_the_same_run_is_not_written_again(store):
 
 
 @pytest.mark.parametrize(
-    "other", [{"initial": {"expression": 2}}, {"time": {"end": 0.5, "steps": 10}}, {"time": {"end": 2, "steps": 20}}]
+    "other",
+    [
+        {"initial": {"expression": 2}},
+        {"time": {"end": 0.5, "steps": 10}},
+        {"time": {"end": 2, "steps": 20}},
+    ],
 )
 def test_a_different_run_is_replaced_only_when_asked(store, other):
     before = modified(store)

@@ -9,7 +9,9 @@ from tests.support import COUPLED, axis, small, write
 
 @pytest.fixture
 def study(tmp_path):
-    return lambda sweep, **changes: load_study(write(tmp_path / "s.yaml", small(sweep=sweep, **changes)))
+    return lambda sweep, **changes: load_study(
+        write(tmp_path / "s.yaml", small(sweep=sweep, **changes))
+    )
 
 
 def column(study, name):
@@ -17,9 +19,21 @@ def column(study, name):
 
 
 def test_ranges_have_clean_values(study):
-    assert column(study({"equation.beta1": {"from": -0.1, "to": 0.3, "count": 5}}), "beta1") == [-0.1, 0, 0.1, 0.2, 0.3]
-    assert column(study({"equation.beta1": {"from": 1e-3, "to": 1, "count": 4, "scale": "log"}}), "beta1") == [1e-3, 1e-2, 0.1, 1]
-    assert column(study({"equation.beta1": {"from": 1, "to": 0, "step": 0.5}}), "beta1") == [1, 0.5, 0]
+    assert column(study({"equation.beta1": {"from": -0.1, "to": 0.3, "count": 5}}), "beta1") == [
+        -0.1,
+        0,
+        0.1,
+        0.2,
+        0.3,
+    ]
+    assert column(
+        study({"equation.beta1": {"from": 1e-3, "to": 1, "count": 4, "scale": "log"}}), "beta1"
+    ) == [1e-3, 1e-2, 0.1, 1]
+    assert column(study({"equation.beta1": {"from": 1, "to": 0, "step": 0.5}}), "beta1") == [
+        1,
+        0.5,
+        0,
+    ]
 
 
 def test_any_scalar_can_be_swept(study):
@@ -36,15 +50,27 @@ def test_any_scalar_can_be_swept(study):
     assert len(points) == 8
     assert (last.shape, last.time.steps, last.time.method) == ((24, 24), 20, "strang")
     assert (last.domain[1].interval[1], last.initial[0].noise.seed) == (2 * np.pi, 2)
-    assert list(points[0].values) == ["points", "step", "domain_1_interval_1", "method", "seed", "parameters_mass"]
+    assert list(points[0].values) == [
+        "points",
+        "step",
+        "domain_1_interval_1",
+        "method",
+        "seed",
+        "parameters_mass",
+    ]
 
 
 def test_a_conventions_names_can_be_swept(study):
-    assert [p.spec.equation.beta3 for p in study({"equation.c": [1, 2]}, equation={"b": 1}).points] == [(-1,), (-2,)]
+    assert [
+        p.spec.equation.beta3 for p in study({"equation.c": [1, 2]}, equation={"b": 1}).points
+    ] == [(-1,), (-2,)]
 
 
 def test_more_sobol_samples_keep_the_earlier_ones(study):
-    ranges = {"equation.beta1": {"from": 0, "to": 8}, "equation.alpha1": {"from": 0.1, "to": 1, "scale": "log"}}
+    ranges = {
+        "equation.beta1": {"from": 0, "to": 8},
+        "equation.alpha1": {"from": 0.1, "to": 1, "scale": "log"},
+    }
     few, many = (study({"sobol": {"count": n, "ranges": ranges}}) for n in (8, 11))
     assert sorted(np.floor(column(few, "beta1"))) == list(range(8))
     assert [p.run.name for p in few.points] == [p.run.name for p in many.points[:8]]
@@ -61,7 +87,10 @@ def test_more_sobol_samples_keep_the_earlier_ones(study):
 )
 def test_tables_as_spreadsheets_save_them(study, content, tmp_path):
     (tmp_path / "points.csv").write_bytes(content)
-    assert [p.values for p in study({"table": "points.csv"}).points] == [{"beta1": 0.5, "beta3": 1}, {"beta1": -2, "beta3": 0.25}]
+    assert [p.values for p in study({"table": "points.csv"}).points] == [
+        {"beta1": 0.5, "beta3": 1},
+        {"beta1": -2, "beta3": 0.25},
+    ]
 
 
 @pytest.mark.parametrize(
@@ -84,12 +113,16 @@ def test_unclear_tables_are_refused(study, content, cause, tmp_path):
 def test_points_share_the_pre_runs_that_they_can(study, key, solitons):
     prerun = {"initial": {"expression": "sech(x - 5)"}, "time": {"end": 1, "steps": 9}}
     initial = [{"prerun": prerun}, {"prerun": prerun, "reflect": "x"}]
-    jobs = Batcher().add(study({f"equation.{key}": [0.1, 0.2, 0.3]}, equation=COUPLED, initial=initial))
+    jobs = Batcher().add(
+        study({f"equation.{key}": [0.1, 0.2, 0.3]}, equation=COUPLED, initial=initial)
+    )
     assert sum(len(job.tasks) for job in jobs if job.kind == "prerun") == solitons
 
 
 def test_continuation_goes_up_and_then_down_within_one_job(study):
-    swept = study({"equation.beta1": [1, 2], "equation.beta3": [0, 1, 2], "continuation": "equation.beta3"})
+    swept = study(
+        {"equation.beta1": [1, 2], "equation.beta3": [0, 1, 2], "continuation": "equation.beta3"}
+    )
     line = swept.points[:6]
     assert [(p.values["beta3"], p.values["direction"]) for p in line] == [
         *((value, "up") for value in (0, 1, 2)),

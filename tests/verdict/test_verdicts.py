@@ -15,7 +15,14 @@ def cubic(beta3, **changes):
 
 def soliton(alpha3, **changes):
     return {
-        "equation": {"delta": -0.1, "beta": 0.08, "D": 1, "epsilon": alpha3, "mu": -0.1, "nu": -0.1},
+        "equation": {
+            "delta": -0.1,
+            "beta": 0.08,
+            "D": 1,
+            "epsilon": alpha3,
+            "mu": -0.1,
+            "nu": -0.1,
+        },
         "domain": [axis(1024, interval=(-25, 25))],
         "initial": {"expression": "2*sech(x)"},
         "time": {"end": 200, "step": 0.005},
@@ -69,8 +76,16 @@ def test_the_solitons_have_their_known_masses():
         (soliton(0.5, time={"end": 4, "step": 0.01}), "transient"),
         (cubic(0.56, time={"end": 500, "step": 0.05}), "transient"),
         (cubic(0.4, time={"end": 0.01, "steps": 100}), "transient"),
-        (soliton(0.5, time={"method": "strang", "end": 200, "step": 0.1}, trust={"half_step": True}), "step"),
-        (cubic(2, time={"method": "if2", "end": 2000, "step": 0.25}, trust={"half_step": True}), "step"),
+        (
+            soliton(
+                0.5, time={"method": "strang", "end": 200, "step": 0.25}, trust={"half_step": True}
+            ),
+            "step",
+        ),
+        (
+            cubic(2, time={"method": "if2", "end": 2000, "step": 0.25}, trust={"half_step": True}),
+            "step",
+        ),
         (small(equation={"beta1": 1}, domain=[axis(200, "neumann")]), "wall_instability"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -33,7 +33,10 @@ exec sbatch --parsable --mem 2000 --output /dev/null "$script"
 
 
 def tables(results):
-    return [pd.read_csv(results / "s" / name).drop(columns="seconds") for name in ("sweep.csv", "convergence.csv")]
+    return [
+        pd.read_csv(results / "s" / name).drop(columns="seconds")
+        for name in ("sweep.csv", "convergence.csv")
+    ]
 
 
 def assert_as_local(folder, *options):
@@ -48,8 +51,12 @@ def assert_as_local(folder, *options):
 
 def test_slurm_gives_the_numbers_of_a_local_run(folder):
     assert "has been submitted with SLURM jobid" in assert_as_local(folder, *SLURM)
-    jobs = subprocess.check_output(["scontrol", "--oneliner", "show", "job"], text=True).splitlines()
-    assert {("time_methods" in job, "OverSubscribe=NO" in job) for job in jobs if str(folder) in job} == {(True, True), (False, False)}
+    jobs = subprocess.check_output(
+        ["scontrol", "--oneliner", "show", "job"], text=True
+    ).splitlines()
+    assert {
+        ("time_methods" in job, "OverSubscribe=NO" in job) for job in jobs if str(folder) in job
+    } == {(True, True), (False, False)}
 
 
 def test_the_generic_profile_does_too(folder, monkeypatch):
@@ -58,18 +65,28 @@ def test_the_generic_profile_does_too(folder, monkeypatch):
     monkeypatch.setenv("PATH", f"{folder}:{os.environ['PATH']}")
     assert_as_local(folder, "--profile", "profiles/generic", "--seconds-between-status-checks", "1")
     calls = (folder / "calls").read_text().splitlines()
-    assert {("time_methods" in call, "place=excl" in call) for call in calls} == {(True, True), (False, False)}
+    assert {("time_methods" in call, "place=excl" in call) for call in calls} == {
+        (True, True),
+        (False, False),
+    }
 
 
 def test_a_job_that_reaches_its_time_limit_is_retried_from_its_checkpoint(folder):
     spec = small(domain=[axis(96), axis(96)], time={"end": 2000, "step": 0.01})
     write(folder / "s.yaml", spec)
     words = [BIN / "snakemake", *SLURM, "--config", "studies=s.yaml"]
-    process = subprocess.Popen(words, cwd=folder, env=os.environ | {"CGLSIM_CHECKPOINT_SECONDS": "1"})
+    process = subprocess.Popen(
+        words, cwd=folder, env=os.environ | {"CGLSIM_CHECKPOINT_SECONDS": "1"}
+    )
     try:
-        while not list(folder.glob("results/_runs/*.partial/checkpoint.npz")) and process.poll() is None:
+        while (
+            not list(folder.glob("results/_runs/*.partial/checkpoint.npz"))
+            and process.poll() is None
+        ):
             time.sleep(0.1)
-        (job,) = subprocess.check_output(["squeue", "--noheader", "--format", "%i"], text=True).split()
+        (job,) = subprocess.check_output(
+            ["squeue", "--noheader", "--format", "%i"], text=True
+        ).split()
         # Slurm's shortest limit is a minute, so hold the job until it has passed.
         subprocess.run(["scontrol", "update", f"JobId={job}", "TimeLimit=1"], check=True)
         subprocess.run(["scancel", "--signal", "STOP", job], check=True)

@@ -18,7 +18,10 @@ PAGES = [ROOT / "README.md", ROOT / "config" / "README.md", *sorted((ROOT / "doc
 
 def made_small(path):
     """The corners of its sweep, for a short time."""
-    study, changes = load_study(path), {"extends": str(path), "time": {"end": 2}, "output": {"every": 0.2}}
+    study, changes = (
+        load_study(path),
+        {"extends": str(path), "time": {"end": 2}, "output": {"every": 0.2}},
+    )
     columns = [factor.columns for factor in study.sweep.factors] if study.sweep else []
     corners = {key: [values[0], values[-1]] for column in columns for key, values in column.items()}
     return changes | {"sweep": corners or None}
@@ -31,7 +34,11 @@ def test_the_examples_run(folder):
     for path in EXAMPLES:
         results = folder / "results" / path.stem
         table = results / "sweep.csv"
-        outcomes = pd.read_csv(table).status if table.exists() else [cglsim.open_run(results).attrs["status"]]
+        outcomes = (
+            pd.read_csv(table).status
+            if table.exists()
+            else [cglsim.open_run(results).attrs["status"]]
+        )
         assert set(outcomes) == {"ok"}, path.name
 
 
@@ -46,7 +53,9 @@ def test_the_docs_examples_run(folder):
         name = re.match(r"# (\S+\.(yaml|csv))\n", block)
         assert name, f"this block names no file:\n{block}"
         (folder / name[1]).write_text(block)
-    sweeps = [path for path in folder.glob("*.yaml") if {"sweep", "convergence"} & set(YAML().load(path))]
+    sweeps = [
+        path for path in folder.glob("*.yaml") if {"sweep", "convergence"} & set(YAML().load(path))
+    ]
     for path in set(folder.glob("*.yaml")).difference(sweeps):
         assert cglsim.simulate(path).attrs["status"] == "ok", path.name
     snakemake(folder, "--config", f"studies={[path.name for path in sweeps]}")

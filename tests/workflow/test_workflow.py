@@ -16,7 +16,18 @@ import xarray as xr
 import cglsim
 from cglsim.cli import main
 from cglsim.workflow.plan import Plan
-from tests.support import BIN, COUPLED, ROOT, axis, distance, final, modified, small, snakemake, write
+from tests.support import (
+    BIN,
+    COUPLED,
+    ROOT,
+    axis,
+    distance,
+    final,
+    modified,
+    small,
+    snakemake,
+    write,
+)
 
 PRERUN = {"initial": {"expression": "1.5*sech(x - 5)"}, "time": {"end": 1, "steps": 50}}
 METHODS = small(
@@ -62,16 +73,27 @@ def test_studies_from_files_to_the_report_and_through_edits(folder):
     assert table.resolved.dropna().tolist() == [True, True, True, False, True, True]
     assert table.order[1] == pytest.approx(2, abs=0.02)
     plain = {key: METHODS[key] for key in ("equation", "domain", "initial")}
-    coarse, fine = (final(plain | {"time": {"end": 1, "method": m, "steps": n}}) for m, n in (("strang", 50), ("if4", 4000)))
+    coarse, fine = (
+        final(plain | {"time": {"end": 1, "method": m, "steps": n}})
+        for m, n in (("strang", 50), ("if4", 4000))
+    )
     assert table.error[0] == pytest.approx(distance(coarse, fine), rel=1e-6)
-    xr.testing.assert_equal(xr.open_zarr(results / "methods" / "trajectory.zarr"), cglsim.simulate(plain | METHODS["dynamics"]))
+    xr.testing.assert_equal(
+        xr.open_zarr(results / "methods" / "trajectory.zarr"),
+        cglsim.simulate(plain | METHODS["dynamics"]),
+    )
 
     sweep = xr.open_zarr(results / ODD_NAME / "sweep.zarr")
     assert sweep.regime.dims == ("alpha3", "alpha2", "seed")
-    assert sweep.regime.sel(seed=1).values.tolist() == [["decayed", "uniform"], ["decayed", "diverged"]]
+    assert sweep.regime.sel(seed=1).values.tolist() == [
+        ["decayed", "uniform"],
+        ["decayed", "diverged"],
+    ]
     assert sweep.mass.sel(alpha3=-1, alpha2=1).values == pytest.approx(20, rel=1e-4)
     point = cglsim.open_run(results / ODD_NAME, alpha3=-1, alpha2=1, seed=0)
-    assert np.array_equal(point.u, cglsim.simulate({k: v for k, v in SWEEP.items() if k != "sweep"}).u)
+    assert np.array_equal(
+        point.u, cglsim.simulate({k: v for k, v in SWEEP.items() if k != "sweep"}).u
+    )
     with pytest.raises(cglsim.SpecError, match="the nearest is 1"):
         cglsim.open_run(results / ODD_NAME, alpha3=-1, alpha2=0.9, seed=0)
     assert main(["plot", str(results / ODD_NAME), "-o", str(folder / "map.png")]) == 0
@@ -79,7 +101,9 @@ def test_studies_from_files_to_the_report_and_through_edits(folder):
     page = (results / "index.html").read_text()
     assert "<script>alert" not in page
     assert "http" not in page
-    assert {"work_precision.pdf", "prerun.png", "dynamics.png", "regimes.pdf", "gallery.png"} <= {p.name for p in results.glob("*/figures/*")}
+    assert {"work_precision.pdf", "prerun.png", "dynamics.png", "regimes.pdf", "gallery.png"} <= {
+        p.name for p in results.glob("*/figures/*")
+    }
     run(folder, "--report", "report.html")
     assert "work_precision" in (folder / "report.html").read_text()
 
@@ -108,11 +132,17 @@ def test_studies_from_files_to_the_report_and_through_edits(folder):
 def test_a_point_that_fails_is_named_and_stops_no_other(folder):
     sweep = {"parameters.a": [1, 0, 2]}
     convergence = {"steps": {"if2": [10, 20]}}
-    write(folder / "studies" / "s.yaml", small(initial={"expression": "1/a"}, sweep=sweep, convergence=convergence))
+    write(
+        folder / "studies" / "s.yaml",
+        small(initial={"expression": "1/a"}, sweep=sweep, convergence=convergence),
+    )
     assert "s at a = 0: initial.expression: in '1/a'" in run(folder, expect=1)
     assert pd.read_csv(folder / "results/s/sweep.csv").status.tolist() == ["ok", "failed", "ok"]
     table = pd.read_csv(folder / "results/s/convergence.csv")
-    assert (table.a.tolist(), table.error.notna().tolist()) == ([1, 1, 0, 0, 2, 2], [True, True, False, False, True, True])
+    assert (table.a.tolist(), table.error.notna().tolist()) == (
+        [1, 1, 0, 0, 2, 2],
+        [True, True, False, False, True, True],
+    )
     assert (folder / "results/index.html").exists()
     assert "run_points" in run(folder, "--dry-run")
 
@@ -122,16 +152,32 @@ def test_continuation_shows_hysteresis_and_a_distributed_scheduler_aggregates_it
 
     bistable = {"alpha1": 1, "alpha3": 2, "alpha4": -1, "forcing": 1e-3}
     sweep = {"equation.alpha2": [-1.5, -0.5, 0.5], "continuation": "equation.alpha2"}
-    write(folder / "studies/s.yaml", small(equation=bistable, initial={"expression": 0}, time={"end": 60, "step": 0.02}, sweep=sweep))
-    with LocalCluster(host="127.0.0.1", protocol="tcp", n_workers=1, processes=False, dashboard_address=None) as cluster:
-        snakemake(folder, "--config", "studies=studies", f"dask_scheduler={cluster.scheduler_address}")
+    write(
+        folder / "studies/s.yaml",
+        small(
+            equation=bistable,
+            initial={"expression": 0},
+            time={"end": 60, "step": 0.02},
+            sweep=sweep,
+        ),
+    )
+    with LocalCluster(
+        host="127.0.0.1", protocol="tcp", n_workers=1, processes=False, dashboard_address=None
+    ) as cluster:
+        snakemake(
+            folder, "--config", "studies=studies", f"dask_scheduler={cluster.scheduler_address}"
+        )
         assert cluster.scheduler.n_tasks > 0
     peaks = xr.open_zarr(folder / "results/s/sweep.zarr").max_abs.sel(alpha2=-0.5)
-    assert peaks.sel(direction=["up", "down"]).values == pytest.approx([0.002, (1 + 0.5**0.5) ** 0.5], abs=1e-3)
+    assert peaks.sel(direction=["up", "down"]).values == pytest.approx(
+        [0.002, (1 + 0.5**0.5) ** 0.5], abs=1e-3
+    )
 
 
 def test_a_killed_workflow_goes_on_from_its_checkpoint(folder):
-    spec = small(domain=[axis(96), axis(96)], time={"end": 100, "steps": 20000}, output={"every": 10})
+    spec = small(
+        domain=[axis(96), axis(96)], time={"end": 100, "steps": 20000}, output={"every": 10}
+    )
     write(folder / "studies/s.yaml", spec)
     process = subprocess.Popen(
         [BIN / "snakemake", "--cores", "2", "--config", "studies=studies"],
@@ -140,7 +186,9 @@ def test_a_killed_workflow_goes_on_from_its_checkpoint(folder):
         stderr=subprocess.DEVNULL,
         start_new_session=True,
     )
-    while not list(folder.glob("results/_runs/*.partial/checkpoint.npz")) and process.poll() is None:
+    while (
+        not list(folder.glob("results/_runs/*.partial/checkpoint.npz")) and process.poll() is None
+    ):
         time.sleep(0.01)
     time.sleep(np.random.default_rng(0).uniform(0, 0.3))
     os.killpg(process.pid, signal.SIGKILL)
@@ -181,7 +229,9 @@ def test_a_mistake_stops_the_workflow_before_any_job(folder):
 
 
 def plan(results, studies="config/paper", cores=8, local=True):
-    workflow = SimpleNamespace(is_main_process=True, cores=cores, local_exec=local, remote_exec=False)
+    workflow = SimpleNamespace(
+        is_main_process=True, cores=cores, local_exec=local, remote_exec=False
+    )
     return Plan({"studies": str(ROOT / studies), "results": str(results)}, workflow)
 
 
@@ -192,12 +242,17 @@ def test_files_that_the_workflow_did_not_make_are_not_replaced(tmp_path):
 
 
 @pytest.mark.parametrize(("cores", "real"), [(8, 2), (8, 3), (2, 16), (1, 2)])
-def test_cores_are_never_oversubscribed_and_timed_jobs_run_alone(cores, real, tmp_path, monkeypatch):
+def test_cores_are_never_oversubscribed_and_timed_jobs_run_alone(
+    cores, real, tmp_path, monkeypatch
+):
     monkeypatch.setattr("cglsim.workflow.plan.usable_cores", lambda: real)
     planned = plan(tmp_path, "config/reduced", cores)
     for name, job in planned.jobs.items():
         wildcards = SimpleNamespace(job=name)
-        claimed, used = planned.claimed_threads(wildcards), planned.job_context(wildcards, None)["threads"]
+        claimed, used = (
+            planned.claimed_threads(wildcards),
+            planned.job_context(wildcards, None)["threads"],
+        )
         assert used / min(real, cores) <= claimed / cores
         assert job.kind != "timed" or claimed == cores
 
@@ -212,6 +267,9 @@ def test_resources_follow_the_spec_and_grow_on_retry(tmp_path):
 
 
 def test_planning_imports_neither_numba_nor_matplotlib(tmp_path):
-    script = "from tests.workflow.test_workflow import plan; import sys; plan(sys.argv[1]); print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", script, tmp_path], cwd=ROOT, text=True).split()
+    script = "from tests.workflow.test_workflow import plan; import sys\n"
+    script += "plan(sys.argv[1]); print(*sys.modules)"
+    loaded = subprocess.check_output(
+        [sys.executable, "-c", script, tmp_path], cwd=ROOT, text=True
+    ).split()
     assert not {"numba", "matplotlib"}.intersection(loaded)

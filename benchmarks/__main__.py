@@ -1,0 +1,36 @@
+"""Prints the tables of docs/performance.md: `python -m benchmarks [NAME ...]`."""
+
+import sys
+
+from benchmarks import accuracy, peers, scale, steps, sweeps
+from cglsim.capacity import usable_cores
+from cglsim.store.format import provenance
+
+BENCHMARKS = {
+    "steps": steps.against_numpy,
+    "threads": steps.threads_on_small_grids,
+    "sizes": scale.awkward_sizes,
+    "memory": scale.memory,
+    "startup": scale.startup,
+    "walls": accuracy.orders_at_walls,
+    "tolerance": accuracy.error_against_tolerance,
+    "single": accuracy.single_precision_floor,
+    "necklace": accuracy.necklace,
+    "sweep": sweeps.overhead,
+    "large-sweep": sweeps.ten_thousand_points,
+    "peers": peers.compare,
+}
+
+names = sys.argv[1:] or [name for name in BENCHMARKS if name != "peers" or peers.installed()]
+if unknown := set(names) - set(BENCHMARKS):
+    sys.exit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(BENCHMARKS)}.")
+print(f"{provenance()['cpu']}, {usable_cores()} cores; {provenance()['versions']}")
+for name in names:
+    print(f"\n## {name}\n")
+    for number, row in enumerate(BENCHMARKS[name]()):
+        if number == 0:
+            print("|", " | ".join(row), "|\n" + "|---" * len(row) + "|")
+        cells = (
+            f"{value:.3g}" if isinstance(value, float) else str(value) for value in row.values()
+        )
+        print("|", " | ".join(cells), "|", flush=True)

@@ -1,0 +1,131 @@
+"""Other solvers, on the paper's 256² periodic problem from a developed state."""
+
+import importlib.util
+from time import perf_counter
+
+import numpy as np
+import scipy.fft
+
+from benchmarks.cases import (
+    developed,
+    distance,
+    endless,
+    ours,
+    paper,
+    repeated,
+    side_by_side,
+    solve,
+)
+
+STEP, END, DIFFUSION, CUBIC = 0.03, 3, 1 + 2j, -1 + 0.2j
+
+
+def installed():
+    return all(importlib.util.find_spec(name) for name in ("jax", "rkstiff", "pde"))
+
+
+def compare():
+    problem = paper("cubic_2d_periodic")
+    state = developed(problem)
+    k = 2 * np.pi * np.fft.fftfreq(256, 100 / 256)
+    symbol = 1 - DIFFUSION * (k[:, None] ** 2 + k**2)
+    for peer in (_jax, _rkstiff, _py_pde):
+        name, basis, theirs, mine = peer(problem, state, symbol)
+        yield {
+            "Peer": name,
+            "Compared at": basis,
+            "Peer (ms)": 1e3 * theirs,
+            "cglsim (ms)": 1e3 * mine,
+            "Speed-up": theirs / mine,
+        }
+
+
+def _jax(problem, state, symbol):
+    import jax
+    import jax.numpy as jnp
+
+    jax.config.update("jax_enable_x64", True)
+    half, whole = jnp.exp(STEP / 2 * symbol), jnp.exp(STEP * symbol)
+
+    def linear(factors, u):
+        return jnp.fft.ifft2(factors * jnp.fft.fft2(u))
+
+    def phi(t, u):
+        return jnp.exp(CUBIC / 2 * jnp.log1p(2 * t * (u.real**2 + u.imag**2))) * u
+
+    def step(_, u):
+        fine = phi(STEP / 4, linear(half, phi(STEP / 2, linear(half, phi(STEP / 4, u)))))
+        return 4 / 3 * fine - phi(STEP / 2, linear(whole, phi(STEP / 2, u))) / 3
+
+    loop, start = jax.jit(lambda n, u: jax.lax.fori_loop(0, n, step, u)), jnp.asarray(state[0])
+    assert (
+        distance(np.asarray(loop(3, start)), solve(problem, state, end=3 * STEP, steps=3)[0])
+        < 1e-12
+    )
+    times = side_by_side(
+        {
+            0: lambda n: loop(n, start).block_until_ready(),
+            1: ours(endless(problem, "split4", STEP), state, 2),
+        }
+    )
+    return "JAX, jitted", "equal method: one step of `split4`", times[0], times[1]
+
+
+def _rkstiff(problem, state, symbol):
+    from rkstiff.etd4 import ETD4
+
+    def nonlinear(modes):
+        u = scipy.fft.ifft2(modes.reshape(256, 256), workers=2)
+        return scipy.fft.fft2(CUBIC * (u.real**2 + u.imag**2) * u, workers=2).ravel()
+
+    solver, steps = ETD4(symbol.ravel(), nonlinear), round(END / STEP)
+    take = repeated(lambda modes: solver.step(modes, STEP), scipy.fft.fft2(state[0]).ravel())
+    result = scipy.fft.ifft2(take(steps).reshape(256, 256))
+    error = distance(result, solve(problem, state, end=END, tolerance=1e-12)[0])
+    seconds = steps * side_by_side({0: take})[0]
+    return (
+        "rkstiff, ETD4",
+        f"equal accuracy: {error:.0e} at t = {END}",
+        seconds,
+        _our_time_to(error, problem, state),
+    )
+
+
+def _py_pde(problem, state, _symbol):
+    """Its differences are of order two, so only its error in time is held against it."""
+    import pde
+
+    grid = pde.CartesianGrid([[0, 100]] * 2, 256, periodic=True)
+    equation = pde.PDE({"u": "(1 + 2*I) * laplace(u) + u + (-1 + 0.2*I) * u * u * conjugate(u)"})
+
+    def run(steps):
+        field = pde.ScalarField(grid, state[0].copy())
+        stepper = pde.RungeKuttaSolver(equation, backend="numba").make_stepper(field, END / steps)
+        stepper(field.copy(), 0.0, END / steps)
+        started = perf_counter()
+        stepper(field, 0.0, END)
+        return field.data, perf_counter() - started
+
+    (result, seconds), (reference, _) = run(150), run(600)  # 150 is near its stability limit
+    error = distance(result, reference)
+    return (
+        "py-pde, RK4",
+        f"equal accuracy: {error:.0e} at t = {END}",
+        seconds,
+        _our_time_to(error, problem, state),
+    )
+
+
+def _our_time_to(error, problem, state):
+    """With `split6`, at the fewest steps that are at least as accurate."""
+    reference = solve(problem, state, end=END, tolerance=1e-12)[0]
+    for steps in range(2, 500):
+        if (
+            distance(solve(problem, state, method="split6", end=END, steps=steps)[0], reference)
+            <= error
+        ):
+            return min(
+                solve(problem, state, method="split6", end=END, steps=steps)[1]["seconds"]
+                for _ in range(5)
+            )
+    raise AssertionError("split6 did not reach the peer's accuracy")

@@ -1,0 +1,67 @@
+"""What a sweep costs beyond its integration."""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from time import perf_counter
+
+import pandas as pd
+
+from benchmarks.cases import cubic, solve
+from cglsim.capacity import usable_cores
+
+BIN = Path(sys.executable).parent
+
+
+@contextlib.contextmanager
+def _project(side, points, end):
+    problem = cubic(points, length=200) | {
+        "initial": {"expression": 1, "noise": {"amplitude": 0.01}}
+    }
+    solve(problem, end=0.05, steps=1)  # compile first
+    sweep = {f"equation.beta{k}": {"from": 0, "to": 3, "count": side} for k in (1, 3)}
+    study = problem | {"time": {"end": end, "step": 0.05}, "observables": {}, "sweep": sweep}
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run([BIN / "cglsim", "init", folder], check=True, capture_output=True)
+        Path(folder, "s.json").write_text(json.dumps(study))
+        yield Path(folder)
+
+
+def _snakemake(folder, *words):
+    """Its time, and the peak memory of its largest process, in MB."""
+    started = perf_counter()
+    command = [BIN / "snakemake", *words, "--cores", "8", "--config", "studies=s.json"]
+    process = subprocess.Popen(
+        command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
+    _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0, command
+    return perf_counter() - started, round(usage.ru_maxrss / 1e3)
+
+
+def overhead():
+    with _project(32, 512, 500) as folder:
+        seconds, _ = _snakemake(folder)
+        ideal = pd.read_csv(folder / "results/s/sweep.csv").seconds.sum() / usable_cores()
+    yield {
+        "Whole workflow (s)": seconds,
+        "Integration over cores (s)": float(ideal),
+        "Ratio": float(seconds / ideal),
+    }
+
+
+def ten_thousand_points():
+    with _project(100, 512, 1) as folder:
+        planning, _ = _snakemake(folder, "--dry-run")
+        seconds, megabytes = _snakemake(folder)
+        files = sum(path.is_file() for path in folder.glob("results/**/*"))
+    yield {
+        "Planning (s)": planning,
+        "Whole workflow (s)": seconds,
+        "Largest process (MB)": megabytes,
+        "Files": files,
+    }
