@@ -35,7 +35,7 @@ def carry_over(
     final = earlier.final_state()
     if sampled:
         recorder.observer.measure(final[None])  # so that the next sample is compared with it
-    return Checkpoint(resume.numbers, {"state": final} | resume.arrays | recorder.observer.memory)
+    return Checkpoint(resume.numbers, {"state": final} | resume.arrays | recorder.memory())
 
 
 def sample_count(run: RunData) -> int:

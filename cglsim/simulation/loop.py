@@ -45,7 +45,7 @@ class TimeLoop:
             self._stepper.restore(state, numbers)
             if self._twin:
                 self._twin.restore(start.arrays.pop("twin"), numbers)
-            recorder.observer.memory = start.arrays
+            recorder.restore(start.arrays)
 
     def run(self, name: str, progress: Progress | None) -> RunData:
         attrs: dict[str, Any] = {"status": "ok"}
@@ -98,9 +98,8 @@ class TimeLoop:
             self._recorder.snapshot(self._sink, time, values)
 
     def _save(self) -> None:
-        self._recorder.flush(self._sink)
         checkpoint = self._checkpoint(with_state=True)
-        checkpoint.arrays |= self._recorder.observer.memory
+        checkpoint.arrays |= self._recorder.memory()
         self._sink.save(checkpoint)
 
     def _checkpoint(self, with_state: bool) -> Checkpoint:

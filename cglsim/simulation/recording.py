@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+
 import numpy as np
 
 from cglsim.simulation.observables import Observer
@@ -55,6 +57,16 @@ class Recorder:
         self._batch[len(self._given) - 1] = state
         if len(self._given) == len(self._batch):
             self.flush(sink)
+
+    def memory(self) -> dict[str, np.ndarray]:
+        """For a checkpoint. Measuring the batch early instead would change its round-off."""
+        given = np.array(json.dumps(self._given))
+        return {"batch": self._batch[: len(self._given)], "given": given} | self.observer.memory
+
+    def restore(self, memory: dict[str, np.ndarray]) -> None:
+        self._given = json.loads(str(memory.pop("given")))
+        self._batch[: len(self._given)] = memory.pop("batch")
+        self.observer.memory = memory
 
     def flush(self, sink: Sink) -> None:
         if self._given:

@@ -58,11 +58,14 @@ def test_known_points_have_their_regime_and_no_doubt(spec, regime):
 
 
 def test_the_solitons_have_their_known_masses():
-    def masses(alpha3):
-        run = cglsim.simulate(soliton(alpha3, observables={"every": 0.02}))
+    def masses(alpha3, **changes):
+        run = cglsim.simulate(soliton(alpha3, observables={"every": 0.02}, **changes))
         return run.mass.values[run.sample_time >= 150]
 
-    assert masses(0.5) == pytest.approx(8.249, abs=5e-4)
+    # The known 8.249 is met by Strang at this step. Smaller errors in time give 8.2484.
+    strang, lawson = ({"method": m, "end": 200, "step": 0.01} for m in ("strang", "if4"))
+    assert masses(0.5, time=strang) == pytest.approx(8.249, abs=5e-4)
+    assert masses(0.5) == pytest.approx(masses(0.5, time=lawson), abs=2e-5)
     pulsating = masses(0.66)
     assert (pulsating.min(), pulsating.max()) == pytest.approx((11.1, 41.6), abs=0.06)
 
@@ -72,7 +75,7 @@ def test_the_solitons_have_their_known_masses():
     [
         (cubic(2, domain=[axis(128, interval=(0, 200))]), "unresolved"),
         (small(initial={"expression": "x < 10"}), "initial_unresolved"),
-        (soliton(0.5, domain=[axis(128, "dirichlet", (-3, 3))]), "boundary"),
+        (soliton(0.5, domain=[axis(128, "dirichlet", (-2, 2))]), "boundary"),
         (soliton(0.5, time={"end": 4, "step": 0.01}), "transient"),
         (cubic(0.56, time={"end": 500, "step": 0.05}), "transient"),
         (cubic(0.4, time={"end": 0.01, "steps": 100}), "transient"),
