@@ -13,6 +13,9 @@ from cglsim.spec.reading import read_text
 
 _DECIMAL_COMMA = re.compile(r"[-+−]?\d*,\d+([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}([,.])\d{3}")
+# A row that starts with a spreadsheet's error, such as #N/A or #DIV/0!, is no comment.
+_COMMENT = re.compile(r"\s*(%|#(?!N/?[AVD]\b|[A-ZÀ-Ý/0]+[!?]|#{2,}[,;\t]))")
+_BRACKETED = re.compile(r"\([\d.,]+\)")
 _INVISIBLE = " \t\u200b\ufeff"
 
 
@@ -30,7 +33,7 @@ def read_rows(path: Path, limit: int, starts_table: Callable[[list[str]], bool])
     lines = [
         (number, line)
         for number, line in enumerate(read_text(path, limit).split("\n"), start=1)
-        if line.strip(_INVISIBLE + ',;|"') and not line.lstrip().startswith(("#", "%"))
+        if line.strip(_INVISIBLE + ',;|"') and not _COMMENT.match(line)
     ]
     for start, (_, line) in enumerate(lines[:100]):
         rest = "".join(text for _, text in lines[start : start + 100])
@@ -61,6 +64,9 @@ def _tidy(path: Path, rows: list[Row]) -> list[Row]:
     padded = [row.cells + [""] * (width - len(row.cells)) for row in rows]
     used = [k for k in range(width) if any(cells[k] for cells in padded)]
     _require_one_decimal_mark(path, rows)
+    for line, cells in rows:
+        for cell in filter(_BRACKETED.fullmatch, cells):
+            raise SpecError(f"line {line}: {cell} may mean a negative; use a sign", file=path)
     return [
         Row(row.line, [with_point(cells[k]) for k in used])
         for row, cells in zip(rows, padded, strict=True)

@@ -116,7 +116,7 @@ class Sweep:
 
     def _table(self, path: Path) -> Factor:
         def is_header(cells: list[str]) -> bool:
-            return bool(cells) and all(_is_key(cell.lower()) for cell in cells)
+            return any(_is_key(c.lower()) and ("." in c or c == "precision") for c in cells)
 
         rows = read_rows(path, _LARGEST_TABLE, is_header)
         if len(rows) < 2:
@@ -133,7 +133,10 @@ class Sweep:
                         f"has no value for {key}" if key else "has more cells than there are keys"
                     )
                     raise SpecError(f"line {row.line} {problem}", file=path)
-        keys = [_normal_key(cell.lower() if cell[0].isupper() else cell) for cell in header.cells]
+        keys = []
+        for cell in header.cells:
+            with located(cell, path):
+                keys.append(_normal_key(cell.lower() if cell[0].isupper() else cell))
         for key in (key for key in keys if keys.count(key) > 1):
             raise SpecError(f"the column {key} is there twice", file=path)
         cells = zip(*(row.cells for row in body), strict=True)

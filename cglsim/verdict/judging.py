@@ -25,6 +25,7 @@ DOUBTS = {
     "wall_instability": "the differences at a wall have a growing mode",
 }
 _EXTREMES = {"min_abs": np.min, "max_abs": np.max, "spectral_tail": np.max, "edge_level": np.max}
+_FILLED = 0.9  # an extended state occupies more of its domain than this, even between walls
 _BLOCKS = 4  # of a window, for the uncertainty of a mean
 
 
@@ -79,7 +80,8 @@ def _doubts(run: RunData, windows: list[Window], settings: Settings) -> Iterator
             yield "unresolved"
         began_as_pulse = w.whole_run("occupancy")[0] < w.rules.localised
         edges = w.whole_run("edge_level") if began_as_pulse else w["edge_level"]
-        if (began_as_pulse or w.localised) and edges.max() > trust.edge_level:
+        # A pulse that is squeezed by the walls no longer counts as localised.
+        if (began_as_pulse or w["occupancy"].mean() < _FILLED) and edges.max() > trust.edge_level:
             yield "boundary"
         if w.transient:
             yield "transient"

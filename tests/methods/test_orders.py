@@ -15,7 +15,7 @@ PROBLEMS = {
     "coupled": {"equation": COUPLED},
     "septic": {"equation": QUINTIC | {"alpha6": -0.1, "beta6": 0.2}},
     "fractional": {"equation": CUBIC | {"laplacian_power": 0.7}},
-    "dealiased": {"equation": CUBIC, "dealias": True},
+    "dealiased": {"equation": CUBIC, "dealias": True, "domain": [axis(18)]},
     "driven": {
         "equation": QUINTIC
         | {"potential": "(0.3 + 1j)*cos(pi*x/10)", "forcing": "sin(3*t + pi*x/10) + 1j*t"}
@@ -24,35 +24,38 @@ PROBLEMS = {
 ABOVE_ROUND_OFF = 1e-11
 
 
-def problem(name):
-    return small(domain=[axis(9)], time={"end": 3}, **PROBLEMS[name])
-
-
 def solution(name, method, steps):
-    return final(problem(name) | {"time": {"method": method, "end": 3, "steps": steps}})
+    initial = {"expression": "1.2*exp(1j*pi*x/10)*cos(pi*x/5) + 0.4"}
+    time = {"method": method, "end": 1, "steps": steps}
+    return final(small(domain=[axis(9)], initial=initial, time=time) | PROBLEMS[name])
 
 
 @functools.cache
 def exact(name):
-    return solution(name, "split8", 256)
+    return solution(name, "split8", 128)
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
 @pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
 def test_every_method_has_its_declared_order(method, name):
     """Measured at the shortest steps whose error round-off does not disturb."""
-    for steps in (1024, 512, 256, 192, 128, 96, 64, 48, 32, 24, 16):
-        if (fine := distance(solution(name, method.name, steps), exact(name))) > ABOVE_ROUND_OFF:
-            break
-    coarse = distance(solution(name, method.name, steps * 3 // 4), exact(name))
-    order = np.log(coarse / fine) / np.log(4 / 3)
-    # The high orders reach round-off before the next term of the error has died away.
-    assert order == pytest.approx(method.order, abs=0.15 if method.order <= 4 else 0.6)
+
+    def error(steps):
+        return distance(solution(name, method.name, steps), exact(name))
+
+    ladder = (512, 256, 192, 128, 96, 64, 48, 32, 24, 16, 12, 8)
+    finest = next(steps for steps in ladder if error(steps) > ABOVE_ROUND_OFF)
+    # The high orders reach round-off before the next term has died away, so it is fitted too:
+    # the error is C·τ^order·exp(cτ).
+    steps = np.array([finest, finest * 3 // 4, finest // 2])
+    terms = np.column_stack([-np.log(steps), np.ones(3), 1 / steps])
+    order = np.linalg.solve(terms, np.log([error(int(n)) for n in steps]))[0]
+    assert order == pytest.approx(method.order, abs=0.15 if method.order <= 4 else 0.5)
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_the_reference_agrees_with_another_family(name):
-    assert distance(solution(name, "rk4", 40000), exact(name)) < ABOVE_ROUND_OFF / 3
+    assert distance(solution(name, "rk4", 16000), exact(name)) < ABOVE_ROUND_OFF / 3
 
 
 @pytest.mark.parametrize("basis", ["differences", "chebyshev"])

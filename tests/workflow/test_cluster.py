@@ -72,7 +72,7 @@ def test_the_generic_profile_does_too(folder, monkeypatch):
 
 
 def test_a_job_that_reaches_its_time_limit_is_retried_from_its_checkpoint(folder):
-    spec = small(domain=[axis(96), axis(96)], time={"end": 2000, "step": 0.01})
+    spec = small(domain=[axis(96), axis(96)], time={"end": 500, "step": 0.01})
     write(folder / "s.yaml", spec)
     words = [BIN / "snakemake", *SLURM, "--config", "studies=s.yaml"]
     process = subprocess.Popen(
