@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import accuracy, peers, scale, steps, sweeps
+from benchmarks import accuracy, claims, peers, scale, steps, sweeps
 from cglsim.capacity import usable_cores
 from cglsim.store.format import provenance
 
@@ -16,6 +16,7 @@ BENCHMARKS = {
     "tolerance": accuracy.error_against_tolerance,
     "single": accuracy.single_precision_floor,
     "necklace": accuracy.necklace,
+    "claims": claims.dynamics,
     "sweep": sweeps.overhead,
     "large-sweep": sweeps.ten_thousand_points,
     "peers": peers.compare,

@@ -21,6 +21,8 @@ def dynamics():
         run = cglsim.simulate(spec.as_written() | {"time": time, "observables": {"every": every}})
         for moment in times:
             sample = run.swap_dims(sample="sample_time").sel(sample_time=moment)
-            row = {"Experiment": name, "t": moment} | {key: f"{sample[key].item():.5g}" for key in SHOWN}
+            row = {"Experiment": name, "t": moment} | {
+                key: f"{sample[key].item():.5g}" for key in SHOWN
+            }
             row["pulse_centre_v"] = f"{sample.pulse_centre_v.item():.5g}" if "v" in run else ""
             yield row | {"Regime": run.attrs["regime"] if moment == end else ""}

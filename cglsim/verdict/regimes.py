@@ -29,7 +29,11 @@ def _regime(w: Window) -> str:
     if w["modulus_change"][1:].sum() < w.rules.still:
         return "frozen"
     if (w["defects"] if "defects" in w else w["phase_slips"][1:]).any():
-        return "defect_turbulence"
+        # A few defects that circle each other for ever are neither frozen nor turbulent.
+        orbiting = (
+            "defects" in w and not np.ptp(w["defects"]) and w.variation("mass") < w.rules.steady
+        )
+        return "undecided" if orbiting else "defect_turbulence"
     # Slips of opposite sign can hide between two samples, so |u| must stay well clear of 0.
     return "phase_turbulence" if w.contrast.max() < 0.8 else "undecided"
 
