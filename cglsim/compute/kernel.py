@@ -81,11 +81,28 @@ class Code:
         variable.set(initial)
         return variable
 
+    def if_all_below(
+        self, x: Real, bound: float, usually: Callable[[], Complex], rarely: Callable[[], Complex]
+    ) -> Complex:
+        """A branch in the kernel: only one of the two formulas runs, on all the lanes."""
+        builder = self.builder
+        parts = [cgutils.alloca_once(builder, x.value.type) for _ in "ri"]
+        result = Variable(self, parts)
+        with builder.if_else(self._all_below(x, bound), likely=True) as branches:
+            for branch, formula in zip(branches, (usually, rarely), strict=True):
+                with branch:
+                    result.set(formula())
+        return result.get()
+
     def stop_unless_finite(self, vector: Real) -> None:
-        finite = self.builder.fcmp_ordered("<", abs(vector).value, vector.constant(np.inf).value)
-        mask = ir.IntType(self.format.lanes)
-        failed = self.builder.not_(self.builder.bitcast(finite, mask))
+        failed = self.builder.not_(self._all_below(abs(vector), np.inf))
         self.result = Integer(self.builder, self.builder.zext(failed, _WORD))
+
+    def _all_below(self, x: Real, bound: float) -> ir.Value:
+        """False for NaN."""
+        below = self.builder.fcmp_ordered("<", x.value, x.constant(bound).value)
+        mask = ir.IntType(x.value.type.count)
+        return self.builder.icmp_unsigned("==", self.builder.bitcast(below, mask), mask(-1))
 
     def _parts(self, address: Integer) -> list[ir.Value]:
         offsets = (0, self.format.pack_bytes // 2)

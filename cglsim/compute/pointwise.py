@@ -81,43 +81,52 @@ def nonlinearity(code: Code, fields: int, terms: Terms, order: int | None) -> No
     _for_each_point(code, fields, 1 + terms.potential + terms.forcing, formula)
 
 
-def exact_flow(code: Code, fields: int, power: int, conservative: tuple[bool, ...]) -> None:
+def exact_flow(
+    code: Code, fields: int, power: int, conservative: tuple[bool, ...], degree: int
+) -> None:
     """The solution at time h of u' = (α + iβ)·ρ^p·u, for p = 1 or 2.
 
     With z = −2pαh·ρ^p it is u·(1 + z)^(−1/2p)·exp(−iβ·log(1 + z)/2pα). Past blow-up, at z = −1,
     the root makes it NaN. In a conservative field α = 0, and the limit is u·exp(iβh·ρ^p).
-    For each field the table holds −2pαh, and the factor that gives the phase in turns.
+    Where s·ρ^p < 1, a polynomial F(s·ρ^p) equals the factor to round-off, and costs far less.
+    For each field the table holds −2pαh + i·(the factor that gives the phase in turns), s, and F.
     """
-    numbers = [code.complex(_table(code), f, _width(code)) for f in range(fields)]
+    rows = _table_rows(code, fields, degree + 3)
 
-    def one_field(f: int, u: Complex) -> Complex:
-        rho = u.squared_modulus()
-        strength = rho if power == 1 else rho * rho
+    def closed_form(f: int, strength: Real) -> Complex:
+        numbers = rows[f][0]
         if conservative[f]:
-            return u * rotation(strength * numbers[f].im)
-        z = strength * numbers[f].re
+            return rotation(strength * numbers.im)
+        z = strength * numbers.re
         root = (z + 1).sqrt() if power == 1 else (z + 1).sqrt().sqrt()
         # Dividing a number that overflowed would give 0, and hide the overflow.
-        shrink = (z * 0.0 + 1) / root
-        return (u * shrink) * rotation(log1p(z) * numbers[f].im)
+        return rotation(log1p(z) * numbers.im) * ((z * 0.0 + 1) / root)
+
+    def one_field(f: int, u: Complex) -> Complex:
+        _, scale, *series = rows[f]
+        rho = u.squared_modulus()
+        strength = rho if power == 1 else rho * rho
+        x = strength * scale.re
+        return u * code.if_all_below(
+            x, 1, lambda: _complex_polynomial(series, x), lambda: closed_form(f, strength)
+        )
 
     _for_each_point(code, fields, 1, lambda u: [one_field(f, u[f]) for f in range(fields)])
 
 
 def series_flow(code: Code, fields: int, degree: int) -> None:
     """u·F(s·ρ), for a complex polynomial F. For each field the table holds s, then F."""
-    table, width = _table(code), _width(code)
+    rows = _table_rows(code, fields, degree + 2)
 
     def one_field(f: int, u: Complex) -> Complex:
-        scale, *series = (
-            code.complex(table, f * (degree + 2) + k, width) for k in range(degree + 2)
-        )
-        x = u.squared_modulus() * scale.re
-        return u * Complex(
-            polynomial([c.re for c in series], x), polynomial([c.im for c in series], x)
-        )
+        scale, *series = rows[f]
+        return u * _complex_polynomial(series, u.squared_modulus() * scale.re)
 
     _for_each_point(code, fields, 1, lambda u: [one_field(f, u[f]) for f in range(fields)])
+
+
+def _complex_polynomial(series: list[Complex], x: Real) -> Complex:
+    return Complex(polynomial([c.re for c in series], x), polynomial([c.im for c in series], x))
 
 
 def peak(code: Code, fields: int) -> None:
@@ -173,3 +182,10 @@ def _width(code: Code) -> int:
 
 def _table(code: Code) -> Integer:
     return code.settings(3)[2]
+
+
+def _table_rows(code: Code, rows: int, length: int) -> list[list[Complex]]:
+    table, width = _table(code), _width(code)
+    return [
+        [code.complex(table, r * length + k, width) for k in range(length)] for r in range(rows)
+    ]

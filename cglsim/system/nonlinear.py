@@ -8,6 +8,7 @@ from cglsim.compute import pointwise
 from cglsim.compute.graph import Given, Pointwise, State
 from cglsim.methods.registry import Part
 from cglsim.spec.equation import Equation
+from cglsim.system.flow_series import short_exact_flow, taylor_in_time
 
 # Below this share of β, α changes nothing in the given precision, and β/α would overflow.
 _NEGLIGIBLE_GAIN = {"double": 1e-40, "single": 1e-15}
@@ -47,7 +48,7 @@ class NonlinearPart:
             return self._exact_flow(h, u)
         if order > 4 and not driven:
             # A few more terms cost little, and leave the splitting as the only error.
-            table = np.array([_flow_series(h * row, order + 4) for row in self._polynomial])
+            table = np.array([taylor_in_time(h * row, order + 4) for row in self._polynomial])
             return State(Pointwise(pointwise.series_flow, (table.shape[1] - 2,), table, (u.node,)))
         return self.increment(h, u, forcing, order)
 
@@ -56,26 +57,8 @@ class NonlinearPart:
         conservative = np.abs(c.real) <= _NEGLIGIBLE_GAIN[self._precision] * np.abs(c.imag)
         gain = np.where(conservative, 1, c.real)
         phase = np.where(conservative, c.imag * h, -c.imag / (2 * p * gain))
-        table = -2 * p * h * c.real + 1j * phase / (2 * np.pi)
-        options = (p, tuple(conservative.tolist()))
+        closed_form = -2 * p * h * c.real + 1j * phase / (2 * np.pi)
+        series = [short_exact_flow(h * each, p, self._precision) for each in c]
+        table = np.column_stack([closed_form, series])
+        options = (p, tuple(conservative.tolist()), table.shape[1] - 3)
         return State(Pointwise(pointwise.exact_flow, options, table, (u.node,)))
-
-
-def _flow_series(coefficients: np.ndarray, order: int) -> np.ndarray:
-    """The flow of u' = P(ρ)·u over a unit of time is u·F(ρ). This is F's Taylor series in time.
-
-    As ρ' = 2ρ·Re P, the derivative of u·F is u·(P·F + 2ρ·Re P·F′): again u times a polynomial.
-    Returns s, then the coefficients in s·ρ, which stay near 1 whatever the units of u.
-    """
-    powers = np.arange(1, coefficients.size + 1)
-    scale = (np.abs(coefficients) ** (1 / powers)).max() or 1.0
-    rate = np.concatenate(
-        [[0], [c / scale**p if c else 0j for c, p in zip(coefficients, powers, strict=True)]]
-    )
-    total, term = np.zeros(order * coefficients.size + 1, complex), np.ones(1)
-    for k in range(1, order + 2):
-        total[: term.size] += term
-        term = (
-            np.convolve(rate, term) + np.convolve(2 * rate.real, np.arange(term.size) * term)
-        ) / k
-    return np.concatenate([[scale], total])

@@ -112,10 +112,12 @@ def nonlinear(coefficients, form, part="all"):
 
 @formats
 @pytest.mark.parametrize("power", [2, 4])
+@pytest.mark.parametrize("reach", [0.1666, 0.3, 1e30], ids=["polynomial", "both", "closed form"])
 @given(seeds, gains, st.floats(-3, 3), st.floats(1e-6, 50))
-def test_exact_flows_up_to_blow_up(form, power, seed, alpha, beta, h):
+def test_exact_flows_up_to_blow_up(form, power, reach, seed, alpha, beta, h):
     eps = np.finfo(form.real).eps
-    largest = min(0.9999 / max(power * alpha * h, 1e-30), 1e4) ** (1 / power)
+    rate = h * max(abs(alpha + 1j * beta), power * abs(alpha), 1e-30)
+    largest = min(0.9999 / max(power * alpha * h, 1e-30), reach / rate, 1e4) ** (1 / power)
     u = amplitudes(seed, largest, form)
     key = 3 if power == 2 else 4
     coefficients = {f"alpha{key}": alpha, f"beta{key}": beta, "beta4" if power == 2 else "beta3": 1}
