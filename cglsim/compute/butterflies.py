@@ -17,20 +17,19 @@ from cglsim.compute.layout import Format
 from cglsim.compute.stages import Stage
 from cglsim.compute.vectors import Complex
 
-_LARGEST_RADIX = 16
+_LARGEST_RADIX = 13
 
 
 @functools.cache
 def radices(length: int) -> tuple[int, ...] | None:
-    """The fewest and most even passes for a length, or None if a prime factor is too large."""
-    if length <= _LARGEST_RADIX:
-        return (length,)
-    plans = [
-        tuple(sorted((radix, *rest), reverse=True))
-        for radix in range(2, _LARGEST_RADIX + 1)
+    """The quickest passes for a length, or None if a prime factor is too large."""
+    plans = [(length,)] * (length <= _LARGEST_RADIX) + [
+        tuple(sorted((radix, *rest)))
+        for radix in range(2, min(_LARGEST_RADIX + 1, length))
         if length % radix == 0 and (rest := radices(length // radix))
     ]
-    return min(plans, key=lambda plan: (len(plan), sum(plan)), default=None)
+    # As measured: every pass moves the line, and a large radix overflows the registers.
+    return min(plans, key=lambda plan: sum(100 + radix**2 for radix in plan), default=None)
 
 
 @functools.cache

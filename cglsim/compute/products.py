@@ -2,6 +2,7 @@
 
 The exponential of a difference matrix is full on paper, but its entries fall off faster than
 exponentially away from the diagonal. Each block of rows keeps only the columns that matter.
+Far from the walls the rows are one symmetric stencil, which needs half the multiplications.
 """
 
 from __future__ import annotations
@@ -14,15 +15,36 @@ from cglsim.compute.stages import Stage
 
 
 def across_lines(form: Format, matrix: np.ndarray) -> Stage:
-    """The product with lines that have a lane each."""
+    """The product with lines that have a lane each. It reads consecutive packs."""
     # As many rows as there are registers to sum them in.
     height = 8 if form.pack_bytes == 128 else 4
     blocks = _pad(matrix, height, 1).reshape(-1, height, matrix.shape[1])
     spans = _spans(form, np.abs(blocks).max(axis=1))
+    stencil, inner = _stencil(form, matrix, height)
+    spans[inner, 1] = 0
     entries = [block[:, a : a + n].T.ravel() for block, (a, n) in zip(blocks, spans, strict=True)]
-    table = form.table(np.concatenate(entries))
-    call = Call(compiled(_across_lines, form, height), len(blocks), _index(spans), table)
+    outer = np.delete(np.column_stack([_index(spans), np.arange(len(blocks))]), inner, axis=0)
+    call = Call(
+        compiled(_across_lines, form, height),
+        *(len(outer), outer, form.table(np.concatenate(entries))),
+        *(len(inner), inner, len(stencil) // 2, form.table(stencil)),
+    )
     return Stage(call, len(blocks) * height, in_place=False)
+
+
+def _stencil(form: Format, matrix: np.ndarray, height: int) -> tuple[np.ndarray, np.ndarray]:
+    """The middle row from its diagonal on, and the blocks in which every row mirrors it."""
+    n, middle = len(matrix), len(matrix) // 2
+    half = matrix[middle, middle:]
+    reach = round_up(int(_spans(form, np.abs(half)[None]).sum()) - 1, 2)
+    stencil = np.pad(half, (0, 2))[: reach + 1].astype(complex)
+    rows = np.arange(reach, n - reach)
+    ideal = np.append(stencil, 0)[np.abs(rows[:, None] - np.arange(n)).clip(max=reach + 1)]
+    # Rows that are equal on paper come out of the exponential a few roundings apart.
+    allowed = max(8 * np.finfo(float).eps, np.finfo(form.real).eps / 2) * np.abs(half).max()
+    alike = np.zeros(round_up(n, height), bool)
+    alike[rows] = (np.abs(matrix[rows] - ideal) < allowed).all(axis=1)
+    return stencil, np.flatnonzero(alike.reshape(-1, height).all(axis=1))
 
 
 def along_lanes(form: Format, matrix: np.ndarray) -> Stage:
@@ -69,10 +91,11 @@ def _index(spans: np.ndarray) -> np.ndarray:
 
 
 def _across_lines(code: Code, height: int) -> None:
-    source, target = code.operands(2)
-    blocks, index, table = code.settings(3)
-    for block in code.loop(blocks):
-        first, count, start = (code.integer(index, block * 3 + k) for k in range(3))
+    line, target = code.operands(2)
+    source = line.row(0)
+    outer, index, table, inner, numbers, pairs, stencil = code.settings(7)
+    for each in code.loop(outer):
+        first, count, start, block = (code.integer(index, each * 4 + k) for k in range(4))
         sums = [code.variable(code.zero()) for _ in range(height)]
         for column in code.loop(count):
             u = source[first + column]
@@ -81,6 +104,20 @@ def _across_lines(code: Code, height: int) -> None:
                 total.set(total.get().plus_product(entry, u))
         for row, total in enumerate(sums):
             target[block * height + row] = total.get()
+
+    for each in code.loop(inner):
+        top = code.integer(numbers, each) * height
+        centre = code.complex(stencil, 0)
+        sums = [code.variable(source[top + row] * centre) for row in range(height)]
+        # Two distances at once, so that neighbouring rows share what they load.
+        for pair in code.loop(pairs):
+            before, after = source.row(top + pair * -2), source.row(top + pair * 2)
+            entries = {k: code.complex(stencil, pair * 2 + k) for k in (1, 2)}
+            for row, total in enumerate(sums):
+                for k, entry in entries.items():
+                    total.set(total.get().plus_product(entry, before[row - k] + after[row + k]))
+        for row, total in enumerate(sums):
+            target[top + row] = total.get()
 
 
 def _along_lanes(code: Code) -> None:

@@ -105,6 +105,18 @@ def test_mode_products_lose_nothing_by_their_bands(form, shape, seed, decay):
     )
 
 
+@formats
+@given(st.integers(1, 120), seeds, st.floats(0.3, 40), st.sampled_from([0, 1e-13, 1e-5, 1]))
+def test_mode_products_with_a_stencil_inside(form, n, seed, decay, blemish):
+    u, distances = normals(seed, 1, n, 3), np.abs(np.arange(n)[:, None] - np.arange(n))
+    matrix = normals(seed + 1, n)[distances] * np.exp(-decay * distances)
+    matrix[seed % n, seed // n % n] += blemish
+    result, _ = apply(
+        along_all(lambda lines, axis: lines.matrix(np.eye(3) if axis else matrix)), u, form
+    )
+    assert_close(result, matrix @ u, form)
+
+
 def nonlinear(coefficients, form, part="all"):
     precision = "double" if form.real.itemsize == 8 else "single"
     return NonlinearPart(Equation.read(coefficients), precision, part, None)
