@@ -48,7 +48,7 @@ def passes(form: Format, length: int, backward: bool) -> tuple[Stage, ...]:
         turns = np.outer(np.arange(span), np.arange(radix)) / np.longdouble(span * radix)
         twiddles = form.table(np.exp(-2j * np.arccos(np.longdouble(-1)) * turns))
         kernel = compiled(_butterflies, form, radix, backward, span > 1)
-        stages.append(Stage(Call(kernel, blocks, span, twiddles), length, in_place=True))
+        stages.append(_stage(Call(kernel, blocks, span, twiddles), length, radix))
         blocks *= radix
     return tuple(reversed(stages) if backward else stages)
 
@@ -61,8 +61,17 @@ def filtered(form: Format, factors: np.ndarray) -> list[Stage]:
     length = factors.size
     radix = _plan(length)[-1]
     table = form.table(factors[mode_order(length)].astype(complex))
-    middle = Stage(Call(compiled(_filter, form, radix), length // radix, table), length, True)
+    middle = _stage(Call(compiled(_filter, form, radix), length // radix, table), length, radix)
     return [*passes(form, length, False)[:-1], middle, *passes(form, length, True)[1:]]
+
+
+def _stage(call: Call, length: int, radix: int) -> Stage:
+    return Stage(call, length, in_place=True, prefetched=length // radix * _prefetches(radix))
+
+
+def _prefetches(radix: int) -> int:
+    """For each butterfly. Spread over four passes, they do not have to wait for each other."""
+    return -(-radix // 4)
 
 
 def _plan(length: int) -> tuple[int, ...]:
@@ -72,10 +81,11 @@ def _plan(length: int) -> tuple[int, ...]:
 
 
 def _butterflies(code: Code, radix: int, backward: bool, twiddled: bool) -> None:
-    source, target = code.operands(2)
+    source, target, ahead = code.operands(3)
     blocks, span, twiddles = code.settings(3)
     for block in code.loop(blocks):
         for offset in code.loop(span):
+            ahead.prefetch(block * span + offset, _prefetches(radix))
             start = block * span * radix + offset
             inputs, outputs = source.every(span, start), target.every(span, start)
             values = [inputs[k] for k in range(radix)]
@@ -89,9 +99,10 @@ def _butterflies(code: Code, radix: int, backward: bool, twiddled: bool) -> None
 
 
 def _filter(code: Code, radix: int) -> None:
-    source, target = code.operands(2)
+    source, target, ahead = code.operands(3)
     blocks, factors = code.settings(2)
     for block in code.loop(blocks):
+        ahead.prefetch(block, _prefetches(radix))
         start = block * radix
         modes = _dft([source[start + k] for k in range(radix)], -1)
         modes = [mode * code.complex(factors, start + k) for k, mode in enumerate(modes)]

@@ -76,6 +76,18 @@ class Code:
         for pointer, part in zip(self._parts(address), (pack.re, pack.im), strict=True):
             self.builder.store(part.value, pointer, align=4)
 
+    def prefetch(self, address: Integer) -> None:
+        """Ask for a pack to be brought into the cache. Any address is safe."""
+        byte, flag = ir.IntType(8), ir.IntType(32)
+        signature = ir.FunctionType(ir.VoidType(), [byte.as_pointer(), flag, flag, flag])
+        function = cgutils.get_or_insert_function(
+            self.builder.module, signature, "llvm.prefetch.p0"
+        )
+        for_reading, second_level, data = flag(0), flag(2), flag(1)
+        for offset in range(0, self.format.pack_bytes, 64):
+            pointer = self._pointer(address + offset, byte)
+            self.builder.call(function, [pointer, for_reading, second_level, data])
+
     def variable(self, initial: Complex) -> Variable:
         variable = Variable(self, [cgutils.alloca_once(self.builder, self._vector) for _ in "ri"])
         variable.set(initial)
@@ -125,6 +137,11 @@ class Packs:
 
     def __setitem__(self, index: Integer | int, pack: Complex) -> None:
         self.code.store(self.address + index * self.stride, pack)
+
+    def prefetch(self, turn: Integer, count: int) -> None:
+        """In a loop: ask for the next `count` packs at each turn."""
+        for k in range(count):
+            self.code.prefetch(self.address + (turn * count + k) * self.stride)
 
     def lane(self, index: Integer | int, lane: int) -> Complex:
         """One number of a pack, copied to every lane."""

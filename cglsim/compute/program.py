@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -138,11 +139,16 @@ class Program:
         length = max(rows, *(stage.rows for stage in pipeline))
         scratch = self._machine.memory("lines", 2 * length * self._machine.threads)
         base, side, calls = self._base(("lines", length), scratch), 0, []
+        # The lines of the last axis are gathered from consecutive packs.
+        fetches = _fetches(pipeline, source._replace(stride=1) if last else source, rows)
         for number, stage in enumerate(pipeline, start=1):
             side = side if stage.in_place else 1 - side
             here = _Operand(base, side * length, 0, 2 * length, 0, 0, 1)
             here = target if number == len(pipeline) else here
-            calls.append((stage.call, [source, here]))
+            ahead = next(fetches)
+            calls.append(
+                (stage.call, [source, here, ahead] if stage.prefetched else [source, here])
+            )
             # The padding must come out as zeros, whatever the memory held before.
             if written < rows and number == len(pipeline) - (last and dimensions > 1):
                 padding = here._replace(offset=here.offset + written * here.stride)
@@ -204,3 +210,13 @@ class Program:
         tables = tuple(np.array(table, np.int64) for table in (passes, blocks, calls, operands))
         tables[-1][:, 1:] *= self._layout.format.pack_bytes
         return tables
+
+
+def _fetches(pipeline: Pipeline, line: _Operand, packs: int) -> Iterator[_Operand]:
+    """For each stage, its share of the next line, to fetch from memory while it works."""
+    start, fetched = line.offset + (line.per_line or line.per_tile), 0
+    for stage in pipeline:
+        # A line of a tile is in the cache already. A stride of 0 asks for nothing new.
+        stride = line.stride if line.per_tile and fetched < packs else 0
+        yield line._replace(offset=start + fetched * stride, stride=stride)
+        fetched += stage.prefetched

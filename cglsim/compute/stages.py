@@ -20,6 +20,7 @@ class Stage:
     call: Call
     rows: int  # how many packs it writes
     in_place: bool  # whether it may write where it reads
+    prefetched: int = 0  # how many packs of a third operand, the next line, it asks for meanwhile
 
 
 def copy(form: Format, rows: int, then_zeros: int = 0) -> Stage:
