@@ -26,11 +26,11 @@ class Format:
     real: np.dtype
     lanes: int
 
-    @property
+    @functools.cached_property
     def complex(self) -> np.dtype:
         return np.result_type(self.real, np.complex64)
 
-    @property
+    @functools.cached_property
     def pack_bytes(self) -> int:
         return 2 * self.lanes * self.real.itemsize
 
@@ -118,7 +118,7 @@ class Layout:
     def _copy(self, values: np.ndarray, buffer: np.ndarray, packing: bool) -> None:
         planes = self.shape[0] if len(self.shape) > 1 else 1
         rows = self.shape[1] if len(self.shape) == 3 else 1
-        _copier(self.format.real.name)(
+        _copier(self.format.real)(
             values.reshape(-1, planes, rows, self.shape[-1]).view(self.format.real),
             buffer.reshape(-1, self.planes, self.plane_stride, 2, self.format.lanes),
             self.row_packs,

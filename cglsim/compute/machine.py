@@ -37,6 +37,7 @@ class Machine:
         """Room for a state. Programs keep nothing in it from one run to the next."""
         return self.memory(("array", number), self.layout.state_packs)
 
+    @functools.cached_property
     def spare(self) -> np.ndarray:
         """A NumPy state to use until a program runs again."""
         shape = (self.layout.fields, *self.layout.shape)

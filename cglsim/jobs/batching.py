@@ -115,7 +115,7 @@ def _share_out(chains: Sequence[list[Task]]) -> Iterator[list[Task]]:
     """Into a power of two of equal jobs, whose length grows as the root of the whole."""
     costs = [sum(task.cost.core_seconds for task in chain) for chain in chains]
     total = sum(costs)
-    jobs = 2 ** math.floor(math.log2(max(total / max(_SHORTEST_JOB, math.sqrt(total)), 1)))
+    jobs = 2 ** round(math.log2(max(total / max(_SHORTEST_JOB, math.sqrt(total)), 1)))
     batches: dict[int, list[Task]] = {}
     elapsed = 0.0
     for chain, cost in zip(chains, costs, strict=True):

@@ -82,7 +82,7 @@ class TimeLoop:
         return True
 
     def _record(self, time: float, snapshot: bool, sample: bool) -> None:
-        stepper, spec, values = self._stepper, self._spec, self._system.machine.spare()
+        stepper, spec, values = self._stepper, self._spec, self._system.machine.spare
         # With variable steps, samples that the user did not time are taken at the last step.
         exact = bool(spec.time.steps or spec.observables.every or time == spec.time.end)
         if sample:
@@ -108,7 +108,7 @@ class TimeLoop:
         checkpoint = Checkpoint(numbers | self._stepper.progress())
         if with_state:
             checkpoint.arrays["state"] = layout.unpack(
-                self._stepper.state, self._system.machine.spare()
+                self._stepper.state, self._system.machine.spare
             )
         if self._twin:
             checkpoint.numbers |= self._twin.progress()

@@ -68,8 +68,9 @@ class Spectra:
 
 def _power(u: np.ndarray, dimension: int, expand: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
     """|coefficient|² along one dimension, averaged over the others, in pieces of bounded size."""
+    if u.ndim == 2:
+        return np.asarray(np.abs(expand(u.astype(complex, copy=False))) ** 2)
     lines = np.moveaxis(u, dimension, -1)
-    lines = lines if lines.ndim > 2 else lines[:, None]
     total: np.ndarray | float = 0.0
     for piece in np.array_split(lines, min(lines.shape[1], -(-u[0].size // _PIECE_POINTS)), axis=1):
         coefficients = expand(np.ascontiguousarray(piece, complex))

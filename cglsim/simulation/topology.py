@@ -43,7 +43,7 @@ def _crossings(u: np.ndarray, axis: int) -> np.ndarray:
     """+1 where the step to the next node takes the phase up through π, −1 down, otherwise 0."""
     below = (u.imag < 0).view(np.int8)
     crossings = np.roll(below, -1, axis) - below
-    here = np.nonzero(crossings)
+    here = np.unravel_index(np.flatnonzero(crossings != 0), u.shape)  # faster than nonzero
     after = tuple((index + 1) % u.shape[k] if k == axis else index for k, index in enumerate(here))
     turning = (u[after] * u[here].conj()).imag
     crossings[here] *= turning * crossings[here] > 0

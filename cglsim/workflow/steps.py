@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import json
 import logging
 import shutil
@@ -24,6 +26,9 @@ _MOST_NAMED = 20
 
 def execute(snakemake: Any) -> None:
     """The whole of the workflow's one script."""
+    # Imports and studies make many objects that last. Searching them for garbage is wasted time.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     handler = logging.FileHandler(snakemake.log[0], encoding="utf-8")
     handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
     _log.addHandler(handler)
