@@ -1,5 +1,6 @@
 """Other solvers, on the paper's 256² periodic problem from a developed state."""
 
+import functools
 import importlib.util
 from time import perf_counter
 
@@ -117,15 +118,12 @@ def _py_pde(problem, state, _symbol):
 
 
 def _our_time_to(error, problem, state):
-    """With `split6`, at the fewest steps that are at least as accurate."""
+    """With the quicker of `split6` and `split8`, at the fewest steps that are as accurate."""
     reference = solve(problem, state, end=END, tolerance=1e-12)[0]
-    for steps in range(2, 500):
-        if (
-            distance(solve(problem, state, method="split6", end=END, steps=steps)[0], reference)
-            <= error
-        ):
-            return min(
-                solve(problem, state, method="split6", end=END, steps=steps)[1]["seconds"]
-                for _ in range(5)
-            )
-    raise AssertionError("split6 did not reach the peer's accuracy")
+
+    def seconds(method):
+        run = functools.partial(solve, problem, state, method=method, end=END)
+        steps = next(n for n in range(2, 500) if distance(run(steps=n)[0], reference) <= error)
+        return min(run(steps=steps)[1]["seconds"] for _ in range(5))
+
+    return min(map(seconds, ("split6", "split8")))

@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from time import perf_counter
+from time import perf_counter, time
 
 import pandas as pd
 
@@ -45,13 +45,17 @@ def _snakemake(folder, *words):
 
 def overhead():
     with _project(32, 512, 500) as folder:
-        seconds, _ = _snakemake(folder)
-        ideal = pd.read_csv(folder / "results/s/sweep.csv").seconds.sum() / usable_cores()
-    yield {
-        "Whole workflow (s)": seconds,
-        "Integration over cores (s)": float(ideal),
-        "Ratio": float(seconds / ideal),
-    }
+        started, table = time(), folder / "results/s/sweep.csv"
+        whole, _ = _snakemake(folder)
+        ideal = float(pd.read_csv(table).seconds.sum() / usable_cores())
+        ends = {"`sweep.zarr` and `sweep.csv`": table.stat().st_mtime - started, "the page": whole}
+    for end, seconds in ends.items():
+        yield {
+            "Up to": end,
+            "Seconds": seconds,
+            "Integration over cores (s)": ideal,
+            "Ratio": seconds / ideal,
+        }
 
 
 def ten_thousand_points():

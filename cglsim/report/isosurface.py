@@ -26,6 +26,8 @@ def draw_isosurface(ax: Any, values: np.ndarray, nodes: Sequence[np.ndarray], le
         axis.labelpad = -5
         axis.set_tick_params(pad=-2, labelsize=7)
         axis.get_major_locator().set_params(nbins=4)
+    # The last labels of x and y would meet at the front corner.
+    ax.yaxis.get_major_locator().set_params(prune="upper")
     if min(values.shape) < 2 or not values.min() < level < values.max():
         ax.text2D(0.5, 0.5, "no surface at this level", ha="center", transform=ax.transAxes)
         return

@@ -117,7 +117,9 @@ def symbol(name: str) -> str:
 
 def literal(text: object) -> str:
     """Keep matplotlib from reading a user's text as TeX."""
-    return (f"{text:.6g}" if isinstance(text, float) else str(text)).replace("$", r"\$")
+    if isinstance(text, float | int | np.integer):
+        return (f"{text:.6g}" if isinstance(text, float) else str(text)).replace("-", "−")
+    return str(text).replace("$", r"\$")
 
 
 def edges(centres: np.ndarray, logarithmic: bool = False) -> np.ndarray:

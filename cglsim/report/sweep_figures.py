@@ -11,7 +11,7 @@ from cglsim.report.style import CYCLE, Drawing, panels, spread
 from cglsim.report.sweep_layout import SweepLayout
 from cglsim.spec.observable_names import describe
 
-_MARKERS = "os^Dv"
+_MARKERS = "os^Dv<"
 
 
 def observables_to_draw(table: pd.DataFrame, asked: Sequence[str] | None) -> list[str]:
@@ -56,10 +56,11 @@ def _curves(
         for number, index in enumerate(spread(len(lines), len(_MARKERS))):
             _curve(ax, layout, lines[index], observable, number)
     if len(lines) > 1:
-        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
+        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
     bands = " Bands span the seeds." * layout.pooled
     hollow = " Hollow markers are doubtful points." * bool(rows.doubts.notna().any())
-    return Drawing(name, figure, f"Observables along the sweep.{bands}{hollow}{where}")
+    some = f" {len(_MARKERS)} of {len(lines)} lines are shown." * (len(lines) > len(_MARKERS))
+    return Drawing(name, figure, f"Observables along the sweep.{some}{bands}{hollow}{where}")
 
 
 def _curve(ax: Any, layout: SweepLayout, line: pd.DataFrame, observable: str, number: int) -> None:

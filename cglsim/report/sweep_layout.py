@@ -38,8 +38,8 @@ class Scale:
             }
         )
         if not self.numeric:
-            words = [literal(word)[:24] for word in self._words] if self.name else [""]
-            getattr(ax, f"set_{which}ticks")(self.centres, words)
+            words = [literal(word)[:24] for word in self._words if self.name]
+            getattr(ax, f"set_{which}ticks")(self.centres[: len(words)], words)
 
 
 class SweepLayout:

@@ -25,6 +25,7 @@ DOUBTS = {
     "wall_instability": "the differences at a wall have a growing mode",
 }
 _EXTREMES = {"min_abs": np.min, "max_abs": np.max, "spectral_tail": np.max, "edge_level": np.max}
+_SIZES = ("mass", "mass_min", "mass_max", "min_abs", "max_abs", "lyapunov")
 _FILLED = 0.9  # an extended state occupies more of its domain than this, even between walls
 _BLOCKS = 4  # of a window, for the uncertainty of a mean
 
@@ -98,7 +99,8 @@ def _summary(w: Window) -> dict[str, float]:
         numbers["phase_slips"] = w["phase_slips"][1:].sum()
     if "lyapunov" in w and w.times.size > 1:
         numbers["lyapunov"] = np.average(w["lyapunov"][1:], weights=np.diff(w.times))
-    return {name: float(value) for name, value in numbers.items()}
+    # What is left of a state that decayed has a size, but its shape means nothing.
+    return {n: np.nan if w.decayed and n not in _SIZES else float(v) for n, v in numbers.items()}
 
 
 def _step_change(

@@ -6,6 +6,6 @@ time: {method: split4, end: 400, step: 0.005}
 output: {every: 2}
 observables: {every: 0.25}
 sweep:
-  equation.epsilon: {from: 0.2, to: 0.68, step: 0.02}
+  equation.epsilon: {from: 0.62, to: 0.666, step: 0.002}
 figures:
   observables: [mass_min, mass_max, max_abs, pulse_width]

@@ -1,6 +1,11 @@
+import numpy as np
 import pytest
 
 import cglsim
+from cglsim.simulation.running import Run
+from cglsim.spec.run import RunSpec
+from cglsim.spec.settings import Settings
+from cglsim.verdict.judging import judge
 from tests.support import CUBIC, axis, small
 
 
@@ -97,6 +102,25 @@ def test_doubts(spec, doubt):
     attrs = cglsim.simulate(spec).attrs
     assert doubt in attrs["doubts"].split()
     assert doubt != "transient" or attrs["regime"] == "undecided"
+
+
+def test_defects_that_only_drift_are_not_called_turbulent():
+    drifting = {
+        "equation": SPIRALS["equation"] | {"alpha0": 0.5},
+        "domain": [axis(64, interval=(0, 40))] * 2,
+        "initial": {"expression": "cos(pi*x/20) + 1j*cos(pi*y/20)"},
+        "time": {"end": 200, "step": 0.1},
+    }
+    run = cglsim.simulate(drifting)
+    assert set(run.defects.values[-60:]) == {4}
+    assert (run.attrs["regime"], run.attrs["doubts"]) == ("undecided", "")
+
+
+def test_a_state_that_decayed_has_a_size_but_no_shape():
+    run = Run(RunSpec.from_mapping(soliton(0.2)), threads=1).in_memory()
+    numbers = judge(run, Settings()).numbers
+    assert 0 < numbers["mass"] < 1e-9
+    assert np.isnan(numbers["pulse_width"])
 
 
 def test_thresholds_can_be_changed():

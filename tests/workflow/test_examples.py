@@ -42,6 +42,19 @@ def test_the_examples_run(folder):
         assert set(outcomes) == {"ok"}, path.name
 
 
+def test_the_hysteresis_example_shows_it(folder):
+    study = {
+        "extends": str(ROOT / "config" / "examples" / "hysteresis.yaml"),
+        "sweep": {"equation.alpha2": [-1, -0.4, 0.4]},
+    }
+    write(folder / "loop.yaml", study)
+    snakemake(folder, "results/loop/sweep.csv", "--config", "studies=loop.yaml")
+    peaks = (
+        pd.read_csv(folder / "results/loop/sweep.csv").set_index(["alpha2", "direction"]).max_abs
+    )
+    assert peaks[-0.4, "up"] < 0.1 < 1 < peaks[-0.4, "down"]
+
+
 def blocks(language):
     pattern = re.compile(rf"^```{language}\n(.*?)^```", re.DOTALL | re.MULTILINE)
     return [block for page in PAGES for block in pattern.findall(page.read_text())]
