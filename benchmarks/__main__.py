@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import accuracy, claims, peers, scale, steps, sweeps
+from benchmarks import accuracy, claims, exceptions, peers, scale, steps, sweeps
 from cglsim.capacity import usable_cores
 from cglsim.store.format import provenance
 
@@ -17,6 +17,8 @@ BENCHMARKS = {
     "single": accuracy.single_precision_floor,
     "necklace": accuracy.necklace,
     "claims": claims.dynamics,
+    "table-4": exceptions.necklace_reference,
+    "table-5": exceptions.coupled_round_off,
     "sweep": sweeps.overhead,
     "large-sweep": sweeps.ten_thousand_points,
     "peers": peers.compare,

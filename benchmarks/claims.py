@@ -8,6 +8,7 @@ from cglsim.study.study import load_study
 RUNS = {
     "cubic_2d_dirichlet": (1920, 6, (120, 240, 480, 960, 1920)),
     "cubic_2d_periodic": (1920, 6, (120, 240, 480, 960, 1920)),
+    "cubic_3d_mixed": (500, 10, (100, 200, 300, 400, 410, 420, 440, 460, 500)),
     "necklace_3d": (200, 10, (10, 20, 40, 80, 120, 200)),
     "coupled_2d": (60, 1.5, (15, 30, 45, 60)),
 }

@@ -48,15 +48,15 @@ class Job:
                 "spec": task.spec.as_written(),
                 "parent": task.parent and task.parent.name,
                 "timed": task.timed,
-                "packed": self.kind != "run" and _is_small(task),
+                "packed": self.packs(task),
             }
             for task in self.tasks
         ]
         return json.dumps({"tolerant": self.tolerant, "tasks": entries})
 
-
-def _is_small(task: Task) -> bool:
-    return task.cost.disk <= _PACKED_BYTES and task.cost.core_seconds <= _PACKED_SECONDS
+    def packs(self, task: Task) -> bool:
+        small = task.cost.disk <= _PACKED_BYTES and task.cost.core_seconds <= _PACKED_SECONDS
+        return small and self.kind != "run"
 
 
 class Batcher:
@@ -81,9 +81,7 @@ class Batcher:
         return self._jobs_of(task for layer in layers for task in layer)
 
     def _batch(self, kind: Kind, tasks: Iterable[Task], tolerant: bool) -> None:
-        chains = _chains(
-            {task.name: task for task in tasks if task.name not in self._owners}.values()
-        )
+        chains = _chains({t.name: t for t in tasks if not self._is_provided(t, kind)}.values())
         few = len(chains) <= _FEW
         alone = kind == "run" or (few and kind == "prerun")
         for batch in chains if alone else _share_out(chains):
@@ -93,6 +91,11 @@ class Batcher:
             job = Job(kind, batch, needs, threads, tolerant)
             self.jobs[job.name] = job
             self._owners.update((task.name, job) for task in batch)
+
+    def _is_provided(self, task: Task, kind: Kind) -> bool:
+        """A trajectory is published as a store, so a copy in a sweep's pack will not do."""
+        owner = self._owners.get(task.name)
+        return owner is not None and not (kind == "run" and owner.packs(task))
 
     def _jobs_of(self, tasks: Iterable[Task]) -> list[Job]:
         return list({(job := self._owners[task.name]).name: job for task in tasks}.values())

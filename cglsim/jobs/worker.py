@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from cglsim.jobs.progress import progress_display
-from cglsim.simulation.initial_state import PrerunDiverged
+from cglsim.simulation.initial_state import PrerunDiverged, disturbed
 from cglsim.simulation.running import Run
 from cglsim.spec.errors import SpecError
 from cglsim.spec.identity import run_name
@@ -33,7 +33,7 @@ def compute(order: str, results: Path, threads: int) -> dict[str, dict[str, str]
     signal.signal(signal.SIGTERM, lambda number, _frame: sys.exit(128 + number))
     try:
         for entry in job["tasks"]:
-            if _is_whole(cache, entry["name"]):
+            if _is_whole(cache, entry["name"], entry["packed"]):
                 continue
             _log.info("Running %s", entry["label"])
             try:
@@ -56,9 +56,11 @@ def compute(order: str, results: Path, threads: int) -> dict[str, dict[str, str]
     return failures
 
 
-def _is_whole(cache: RunCache, name: str) -> bool:
+def _is_whole(cache: RunCache, name: str, may_be_packed: bool) -> bool:
+    if cache.is_packed(name):
+        return may_be_packed
     with contextlib.suppress(StoreError):
-        return name in cache and (cache.is_packed(name) or bool(cache.get(name)))
+        return name in cache and bool(cache.get(name))
     return False
 
 
@@ -95,7 +97,7 @@ def _inherited_state(cache: RunCache, parent: str | None, spec: RunSpec) -> np.n
         return None
     previous = _needed(cache, parent, "the point before it")
     # A run that diverged leaves nothing to go on from, so the line starts afresh.
-    return state_from_run(previous, spec) if previous.attrs["status"] == "ok" else None
+    return disturbed(state_from_run(previous, spec)) if previous.attrs["status"] == "ok" else None
 
 
 def _needed(cache: RunCache, name: str, what: str) -> RunData:

@@ -13,6 +13,8 @@ from cglsim.spec.run import RunSpec
 from cglsim.store.format import RunData
 from cglsim.store.readers import read_state, state_from_run
 
+_DISTURBANCE = 1e-6  # above the round-off of single precision, and far below what is drawn
+
 
 class PrerunDiverged(SpecError):
     pass
@@ -49,6 +51,12 @@ def add_noise(spec: RunSpec, state: np.ndarray) -> None:
         if entry.noise:
             fields = state if len(entries) == 1 else state[field : field + 1]
             fields += entry.noise.amplitude * _normals(entry.noise, fields.shape)
+
+
+def disturbed(state: np.ndarray) -> np.ndarray:
+    """A state that has settled can be exactly symmetric, and then no instability would show."""
+    real, imaginary = np.random.default_rng(0).standard_normal((2, *state.shape))
+    return np.asarray(state * (1 + _DISTURBANCE * (real + 1j * imaginary)))
 
 
 def _normals(noise: InitialNoise, shape: tuple[int, ...]) -> np.ndarray:

@@ -7,7 +7,13 @@ import hashlib
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import Field, ValidationInfo, model_validator
+from pydantic import (
+    Field,
+    SerializerFunctionWrapHandler,
+    ValidationInfo,
+    model_serializer,
+    model_validator,
+)
 
 from cglsim.spec.domain import AxisSpec
 from cglsim.spec.equation import Equation
@@ -96,6 +102,12 @@ class Prerun(Section):
     """Coefficients that differ from the field's own."""
     domain: OneOrMore[AxisSpec] | None = None
     """Left out: the first axis. The state is constant along axes that the pre-run lacks."""
+
+    @model_serializer(mode="wrap")
+    def _keep_zeros(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Here a coefficient that is left out is inherited, so one that is 0 must be written."""
+        given = self.equation.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+        return dict(dump(self)) | ({"equation": given} if given else {})
 
 
 class Initial(Section):

@@ -16,7 +16,7 @@ from cglsim.spec.equation import OWN_COEFFICIENTS, Equation
 from cglsim.spec.errors import SpecError, brief, located
 from cglsim.spec.expressions import CONSTANTS, COORDINATES, FUNCTIONS, parse
 from cglsim.spec.initial import Initial
-from cglsim.spec.timing import Observables, Output, Time
+from cglsim.spec.timing import FINEST_TOLERANCE, Observables, Output, Time
 from cglsim.spec.values import OneOrMore, Real, Scope, Section, one_of, to_real
 
 Precision = one_of(("double", "single"), "precision")
@@ -82,8 +82,8 @@ class RunSpec(Section):
             yield "equation.alpha0", "with `laplacian_power`, a drift needs a periodic x axis"
         if equation.noise and tolerance:
             yield "time.tolerance", "variable steps cannot follow `equation.noise`; give `steps`"
-        if single and tolerance and tolerance < 1e-6:
-            yield "time.tolerance", "with `precision: single` it must be at least 1e-6"
+        if tolerance and tolerance < (finest := FINEST_TOLERANCE[self.precision]):
+            yield "time.tolerance", f"with `precision: single` it must be at least {finest:g}"
         if self.observables.lyapunov and (tolerance or single or not self.observables.record):
             yield "observables.lyapunov", "it needs equal steps, double precision and `record`"
 

@@ -14,10 +14,15 @@ from cglsim.spec.errors import SpecError
 from cglsim.spec.values import Count, OneOrMore, Positive, Real, Section, at_least, at_most, one_of
 
 MOST_STEPS, MOST_RECORDS = 10**12, 10**7
+FINEST_TOLERANCE = {"double": 1e-14, "single": 1e-6}
 
 MethodName = one_of(METHODS, "method")
 Steps = Annotated[Count, at_most(MOST_STEPS)]
-Tolerance = Annotated[Real, at_least(1e-14, ", or round-off would choose the steps"), at_most(0.1)]
+Tolerance = Annotated[
+    Real,
+    at_least(FINEST_TOLERANCE["double"], ", or round-off would choose the steps"),
+    at_most(0.1),
+]
 
 
 class Stepping(Section):

@@ -45,11 +45,11 @@ class RunCache:
         return sorted(self.folder.glob(f"{lineage(name)}-*.zarr"))
 
     def address(self, name: str) -> Address | None:
+        if self.store_path(name).exists():
+            return Address(self.store_path(name))
         if self._index is None:
             self._index = dict(self._packed_runs())
-        if name in self._index:
-            return Address(self._index[name], name)
-        return Address(self.store_path(name)) if self.store_path(name).exists() else None
+        return Address(self._index[name], name) if name in self._index else None
 
     def get(self, name: str) -> RunData:
         if name in self._unsaved:

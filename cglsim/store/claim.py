@@ -95,13 +95,9 @@ def _locked(lock: Path, path: Path) -> Iterator[None]:
                 fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
                 current = os.path.samestat(os.fstat(stream.fileno()), lock.stat())
             except BlockingIOError:
-                raise StoreInUse("another process is writing it", file=path) from None
+                raise StoreError("another process is writing it", file=path) from None
             except FileNotFoundError:
                 continue  # the last holder removed the file as we opened it
             if current:
                 yield
                 return
-
-
-class StoreInUse(StoreError):
-    pass

@@ -13,10 +13,12 @@ from typing import Any
 import numpy as np
 
 from cglsim.spec.errors import SpecError, brief, located, suggestion
+from cglsim.spec.expressions import parse
 from cglsim.spec.observable_names import SUMMARIES, observables_of, of_field
 from cglsim.spec.reading import overlay, read_document
 from cglsim.spec.run import RunSpec, scope_for
 from cglsim.spec.settings import Settings
+from cglsim.spec.values import Scope
 from cglsim.study.sections import Convergence, StudyFile
 from cglsim.study.sweep import MOST_POINTS, Sweep, Value, assign
 from cglsim.study.tasks import Comparison, Task, comparison, with_half_step
@@ -87,6 +89,10 @@ def load_study(path: Path) -> Study:
             with located("sweep"):
                 study.sweep = Sweep(sections["sweep"], scope, "convergence" in sections)
                 _require_known_parameters(study.sweep, run)
+                if (fixed := _without_swept(scope, study.sweep, run)) != scope:
+                    # Read again: a listed value that needs a swept parameter stays a formula.
+                    scope = fixed
+                    study.sweep = Sweep(sections["sweep"], scope, "convergence" in sections)
         study.points = list(_points(study, run))
         if "convergence" in sections:
             with located("convergence"):
@@ -197,6 +203,17 @@ def _require_known_parameters(sweep: Sweep, run: dict[str, Any]) -> None:
             raise SpecError(
                 f"nothing uses `{name}`; {suggestion(name, run.get('parameters') or ())}", key
             )
+
+
+def _without_swept(scope: Scope, sweep: Sweep, run: dict[str, Any]) -> Scope:
+    """Only the parameters that are the same at every point."""
+    fixed: dict[str, float] = {}
+    for name, value in scope.parameters.items():
+        written = run["parameters"][name]
+        needs = set(parse(written).names if isinstance(written, str) else ())
+        if f"parameters.{name}" not in sweep.names and needs & set(scope.parameters) <= set(fixed):
+            fixed[name] = value
+    return scope._replace(parameters=fixed)
 
 
 def _require_effect(study: Study, sweep: Sweep) -> None:

@@ -10,7 +10,7 @@ from cglsim.spec.cost import Cost, estimate
 from cglsim.spec.errors import SpecError, located
 from cglsim.spec.identity import run_name
 from cglsim.spec.run import RunSpec
-from cglsim.spec.timing import Observables, Output, Stepping, Time
+from cglsim.spec.timing import FINEST_TOLERANCE, Observables, Output, Stepping, Time
 from cglsim.study.sections import Convergence
 
 _REFERENCE_TOLERANCE = 1e-13
@@ -86,7 +86,7 @@ def _completed(stepping: Stepping | None, method: str) -> dict[str, Any]:
 
 def with_half_step(spec: RunSpec) -> RunSpec:
     time = spec.time
-    finest = 1e-6 if spec.precision == "single" else 1e-14
+    finest = FINEST_TOLERANCE[spec.precision]
     if time.steps:
         finer = time.model_copy(update={"steps": 2 * time.steps})
     elif time.tolerance and time.tolerance > finest:
@@ -95,5 +95,6 @@ def with_half_step(spec: RunSpec) -> RunSpec:
         raise SpecError("the tolerance cannot be made any finer", "trust.half_step")
     # Both runs are sampled alike, so that their statistics can be compared.
     samples = spec.observables.schedule(time, spec.points)
-    every = spec.observables.every or (float(samples[1]) if time.steps else None)
-    return spec.changed(time=finer, output=Output(), observables=Observables(every=every))
+    every = spec.observables.every or (float(samples[1]) if time.steps and samples.size else None)
+    observables = Observables(record=spec.observables.record, every=every)
+    return spec.changed(time=finer, output=Output(), observables=observables)

@@ -101,7 +101,7 @@ def _failures(receipt: str) -> dict[str, dict[str, str]]:
 
 
 def _publish_trajectory(snakemake: Any) -> None:
-    from cglsim.store.opening import annotate
+    from cglsim.store.opening import annotate, read_store
     from cglsim.verdict.judging import judge
 
     target = Path(snakemake.output.store)
@@ -109,10 +109,11 @@ def _publish_trajectory(snakemake: Any) -> None:
         point, cache = analysis.study.trajectory, analysis.cache
         assert point is not None and point.run is not None
         finer = cache.get(point.half_step.name) if point.half_step else None
-        verdict = judge(cache.get(point.run.name), analysis.study.settings, finer)
+        store = cache.store_path(point.run.name)
+        verdict = judge(read_store(store), analysis.study.settings, finer)
     draft = target.with_name(f".{target.name}.partial")
     shutil.rmtree(draft, ignore_errors=True)
-    link_tree(cache.store_path(point.run.name), draft)
+    link_tree(store, draft)
     annotate(draft, verdict.as_attrs())
     draft.rename(target)
 

@@ -42,6 +42,21 @@ def test_defects(expression, domain, count):
     assert at_start(expression, domain).defects == count
 
 
+@pytest.mark.parametrize("precision", ["double", "single"])
+@pytest.mark.parametrize(
+    "expression", ["exp(-(x - 10)^2 - (y - 10)^2)", "exp(2j) * (cos(pi*x/10) + 0.3*cos(pi*y/10))"]
+)
+def test_round_off_and_nodal_lines_are_not_defects(expression, precision):
+    spec = small(equation={"alpha1": 0.2, "alpha3": -1}, domain=[axis(96)] * 2, precision=precision)
+    assert not cglsim.simulate(spec | {"initial": {"expression": expression}}).defects.any()
+
+
+def test_the_kinks_of_a_real_field_are_not_phase_slips():
+    spec = small(equation=CUBIC | {"beta1": 0, "beta3": 0}, domain=[axis(64)])
+    run = cglsim.simulate(spec | {"initial": {"expression": "cos(pi*x/5 + 0.1)"}})
+    assert not run.phase_slips.any()
+
+
 def test_phase_slips_of_an_unstable_wave_add_up_to_its_unwinding():
     spec = small(
         equation=CUBIC | {"beta1": 0, "beta3": 0}, domain=[axis(64)], time={"end": 60, "step": 0.05}

@@ -3,8 +3,9 @@ import pytest
 
 from cglsim import SpecError
 from cglsim.jobs.batching import Batcher
+from cglsim.spec.run import RunSpec
 from cglsim.study.study import load_study
-from tests.support import COUPLED, axis, small, write
+from tests.support import COUPLED, CUBIC, axis, small, write
 
 
 @pytest.fixture
@@ -142,3 +143,23 @@ def test_the_name_of_a_run_follows_the_content_of_its_file_and_not_its_place(tmp
         return load_study(path).points[0].run.name
 
     assert name("a", 1) == name("b", 1) != name("a", 2)
+
+
+def test_a_swept_formula_follows_a_swept_parameter(study):
+    parameters = {"a": 1, "b": "2*a", "c": "pi"}
+    sweep = {"parameters.a": [1, 5], "equation.beta1": ["a", "b"], "equation.beta3": ["c"]}
+    swept = study(sweep, parameters=parameters)
+    assert [point.spec.equation.beta1 for point in swept.points] == [(1,), (2,), (5,), (10,)]
+    assert column(swept, "beta3") == [np.pi] * 4
+    with pytest.raises(SpecError, match="`b`"):
+        study(sweep | {"equation.beta1": {"from": 0, "to": "b", "count": 2}}, parameters=parameters)
+
+
+@pytest.mark.parametrize("own", [{"alpha2": 0}, {"c1": 0, "c3": 0}, {"laplacian_power": 1}, {}])
+def test_a_pre_run_keeps_coefficients_that_equal_the_defaults(own):
+    prerun = {"equation": own, "initial": {"expression": 0.1}, "time": {"end": 1, "steps": 5}}
+    spec = RunSpec.from_mapping(
+        small(equation=CUBIC | {"laplacian_power": 0.8}, initial={"prerun": prerun})
+    )
+    again = RunSpec.from_mapping(spec.as_written())
+    assert again.preruns()[0].as_written() == spec.preruns()[0].as_written()

@@ -123,5 +123,11 @@ def test_a_state_that_decayed_has_a_size_but_no_shape():
     assert np.isnan(numbers["pulse_width"])
 
 
+def test_half_the_step_without_observables():
+    coarse = {"method": "strang", "end": 4, "steps": 4}
+    spec = small(time=coarse, observables={"record": False}, trust={"half_step": True})
+    assert cglsim.simulate(spec).attrs["doubts"] == "step"
+
+
 def test_thresholds_can_be_changed():
     assert cglsim.simulate(cubic(0.7, regimes={"flat": 0.1})).attrs["regime"] != "phase_turbulence"

@@ -174,6 +174,28 @@ def test_continuation_shows_hysteresis_and_a_distributed_scheduler_aggregates_it
     )
 
 
+def test_continuation_does_not_stay_on_an_unstable_state(folder):
+    spec = small(
+        equation={"c1": 2},
+        domain=[axis(256, interval=(0, 50))],
+        initial={"expression": 1},
+        time={"end": 400, "step": 0.05},
+        sweep={"equation.c3": [0, 1.5], "continuation": "c3"},
+    )
+    write(folder / "studies/s.yaml", spec)
+    run(folder, "results/s/sweep.csv")
+    regimes = pd.read_csv(folder / "results/s/sweep.csv").regime
+    assert regimes[:2].tolist() == ["uniform", "defect_turbulence"]
+
+
+def test_a_point_of_a_sweep_can_be_a_study_of_its_own(folder):
+    write(folder / "studies/a.yaml", small(sweep={"equation.beta3": [0.2, 1]}))
+    write(folder / "studies/b.yaml", small())
+    run(folder, "results/a/sweep.csv")
+    run(folder, "results/b/trajectory.zarr")
+    assert np.array_equal(cglsim.open_run(folder / "results/b").u[-1], final(small())[0])
+
+
 def test_a_killed_workflow_goes_on_from_its_checkpoint(folder):
     spec = small(
         domain=[axis(96), axis(96)], time={"end": 100, "steps": 20000}, output={"every": 10}
