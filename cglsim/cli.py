@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from cglsim.spec.errors import SpecError
+from cglsim.spec.settings import QUANTITIES
 
 _BAD_INPUT, _SYSTEM_ERROR, _INTERRUPTED = 2, 1, 130
 
@@ -75,7 +76,7 @@ def _parser() -> argparse.ArgumentParser:
 
     plot = command("plot", "Draw a store, or make a movie of a 1D or 2D run.")
     plot.add_argument("-o", "--output", type=Path, help=".png (default), .pdf, .svg, .gif or .mp4")
-    plot.add_argument("--quantity", choices=("modulus", "intensity"), help="|u| (default) or |u|²")
+    plot.add_argument("--quantity", choices=QUANTITIES, help="what to draw (default: modulus)")
     plot.add_argument("--level", type=_positive, help="of the isosurfaces in 3D")
     plot.add_argument("--observables", action="store_true", help="draw these, not the states")
     plot.add_argument("--fps", type=_positive, default=20, help="frames per second (default: 20)")

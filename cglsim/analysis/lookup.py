@@ -50,6 +50,8 @@ def _matches(coordinate: xr.DataArray, value: float | str) -> xr.DataArray:
         hint = suggestion(value, dict.fromkeys(map(str, options)))
     else:
         same = np.isclose(options, value, rtol=1e-9, atol=0)
+        # Figures and the page show six digits.
+        same = same if same.any() else np.array([float(f"{o:.6g}") == value for o in options])
         hint = f"the nearest is {options[np.abs(options - value).argmin()]:.12g}"
     if not same.any():
         raise SpecError(f"no point has the value {brief(value)}; {hint}", key)

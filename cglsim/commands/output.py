@@ -13,6 +13,8 @@ from cglsim.spec.errors import SpecError
 
 def store_at(path: Path) -> Path:
     """A study's folder stands for its store."""
+    if path.is_file() and path.suffix.lower() in (".yaml", ".yml", ".json"):
+        raise SpecError("this is a study; run it first, and then name its store", file=path)
     inside = (path / name for name in ("trajectory.zarr", "sweep.zarr"))
     return next((store for store in inside if store.exists()), path)
 

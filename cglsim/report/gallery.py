@@ -11,8 +11,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
-from cglsim.report.run_figures import SPACE_TIME_SNAPSHOTS, Snapshots
-from cglsim.report.style import COLOUR_MAP, WIDTH, Drawing, literal, spread, symbol
+from cglsim.report.run_figures import SPACE_TIME_SNAPSHOTS
+from cglsim.report.snapshots import QUANTITIES, Snapshots
+from cglsim.report.style import WIDTH, Drawing, literal, spread, symbol
 from cglsim.report.sweep_layout import SweepLayout
 from cglsim.spec.settings import Figures
 from cglsim.store.format import RunData
@@ -24,11 +25,13 @@ RunAt = Callable[[int], RunData | None]
 
 
 def picture(run: RunData | None, settings: Figures, size: int) -> tuple[np.ndarray, str]:
-    """A square of values from 0 to 1, with its top row first, and what it shows."""
+    """A square of values from 0 to 1, or NaN for white, with its top row first; and what it is."""
     if run is None or not run.variables or not run["time"].shape[0]:
         return np.full((size, size), np.nan), ""
     snapshots = Snapshots(run, settings)
-    nodes, what = snapshots.nodes, " + ".join(map(snapshots.label, snapshots.fields))
+    nodes, signed = snapshots.nodes, snapshots.quantity.signed
+    fields = snapshots.fields[: 1 if signed else None]
+    what = " + ".join(map(snapshots.label, fields))
 
     def resampled(values: np.ndarray, places: np.ndarray, axis: int) -> np.ndarray:
         even = np.linspace(places[0], places[-1], size)
@@ -37,22 +40,23 @@ def picture(run: RunData | None, settings: Figures, size: int) -> tuple[np.ndarr
         )
 
     if len(nodes) == 1 and snapshots.times.size >= SPACE_TIME_SNAPSHOTS:
-        times, _ = snapshots.space_time(snapshots.fields[0], 2 * size)
-        values = np.sum(
-            [snapshots.space_time(field, 2 * size)[1] for field in snapshots.fields], 0
-        ).T
+        times, _ = snapshots.space_time(fields[0], 2 * size)
+        values = np.sum([snapshots.space_time(field, 2 * size)[1] for field in fields], 0).T
         nodes, what = [nodes[0], times], f"{what} over x (across) and t (up)"
     else:
-        values = np.sum([snapshots.values(field, -1) for field in snapshots.fields], axis=0)
+        values = np.sum([snapshots.values(field, -1) for field in fields], axis=0)
         what = f"the final {what}" + " in the middle z plane" * (len(nodes) == 3)
     values = resampled(values, nodes[0], 0)
-    values = values / (values.max() or 1)
+    low, high = snapshots.limits(np.abs(values).max())
+    values = (values - low) / (high - low)
     if len(nodes) == 1:
-        return 0.15 + 0.6 * (np.linspace(1.1, 0, size)[:, None] <= values), what
+        below = np.linspace(1.1, 0, size)[:, None] <= values
+        return np.where(below, 0.3, np.nan), f"a graph of {what} against x, scaled to its peak"
     plane = values if len(nodes) == 2 else values[..., values.shape[2] // 2]
     # A faint ripple is stretched until it shows, but round-off is not.
-    floor = min(plane.min(), 0.9)
-    return (resampled(plane, nodes[1], 1).T[::-1] - floor) / (1 - floor), what
+    floor = 0 if signed else min(plane.min(), 0.9)
+    scale = "" if snapshots.quantity.bound else ", on a colour scale of its own"
+    return (resampled(plane, nodes[1], 1).T[::-1] - floor) / (1 - floor), what + scale
 
 
 def gallery_drawing(layout: SweepLayout, run_at: RunAt, settings: Figures) -> Drawing:
@@ -78,7 +82,9 @@ def gallery_drawing(layout: SweepLayout, run_at: RunAt, settings: Figures) -> Dr
         row = layout.table.loc[chosen[line, column]]
         values, what = picture(run_at(chosen[line, column]), settings, _GALLERY_PIXELS)
         shown = what if row.status == "ok" else shown
-        ax.imshow(values, vmin=0, vmax=1, interpolation="none")
+        ax.imshow(
+            values, QUANTITIES[settings.quantity].colours, vmin=0, vmax=1, interpolation="none"
+        )
         ax.set(xticks=[], yticks=[])
         if row.status != "ok":
             ax.text(
@@ -91,15 +97,15 @@ def gallery_drawing(layout: SweepLayout, run_at: RunAt, settings: Figures) -> Dr
         if gridded and column == 0:
             ax.set_ylabel(layout.title([y.name], row), fontsize=8)
     where = f" At {title}.".replace(r"\$", "$") * bool(title)
-    return Drawing(
-        "gallery",
-        figure,
-        f"Each picture is {shown or 'a run'}, on a colour scale of its own.{where}",
-    )
+    count = int((chosen >= 0).sum())
+    some = f" {count} of {len(cells)} points are shown." * (count < len(cells))
+    return Drawing("gallery", figure, f"Each picture is {shown or 'a run'}.{some}{where}")
 
 
 def write_sheets(rows: list[int], run_at: RunAt, settings: Figures, folder: Path) -> None:
-    colours = mpl.colormaps[COLOUR_MAP](np.linspace(0, 1, 63), bytes=True)[:, :3]
+    colours = mpl.colormaps[QUANTITIES[settings.quantity].colours](
+        np.linspace(0, 1, 63), bytes=True
+    )[:, :3]
     palette = colours.tobytes() + bytes([255] * 3)
     for number in range(math.ceil(len(rows) / SHEET_SIDE**2)):
         sheet = np.zeros((SHEET_SIDE, THUMBNAIL, SHEET_SIDE, THUMBNAIL), np.uint8)

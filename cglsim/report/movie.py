@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib import animation
 from matplotlib.figure import Figure
 
-from cglsim.report.run_figures import Snapshots, draw_plane
+from cglsim.report.snapshots import Snapshots
 from cglsim.report.style import panels
 from cglsim.spec.errors import SpecError
 from cglsim.spec.settings import Figures
@@ -27,8 +27,8 @@ def write_movie(run: RunData, settings: Figures, path: Path, frames_per_second: 
         raise SpecError("movies are made of 1D and 2D runs; export a 3D run to ParaView with .pvd")
     if path.suffix.lower() == ".gif" and len(frames) > _MOST_GIF_FRAMES:
         raise SpecError(f"a GIF may have {_MOST_GIF_FRAMES} frames; write an .mp4 instead")
-    top = max(snapshots.values(field, k).max() for k in frames for field in snapshots.fields)
-    figure, show = (_curves if len(snapshots.nodes) == 1 else _planes)(snapshots, top or 1)
+    top = max(np.abs(snapshots.values(f, k)).max() for k in frames for f in snapshots.fields)
+    figure, show = (_curves if len(snapshots.nodes) == 1 else _planes)(snapshots, top)
     title, writer = figure.suptitle(snapshots.title(0)), _writer(path, frames_per_second)
     with writer.saving(figure, str(path), dpi=120):
         for index in frames:
@@ -42,7 +42,7 @@ def _curves(snapshots: Snapshots, top: float) -> tuple[Figure, Callable[[int], N
     figure, (ax,) = panels(1, 1, 3.0)
     fields, (x,) = snapshots.fields, snapshots.nodes
     lines = [ax.plot(x, np.zeros_like(x), label=snapshots.label(field))[0] for field in fields]
-    ax.set(xlabel="x", ylim=(0, 1.05 * top))
+    ax.set(xlabel="x", ylim=1.05 * np.array(snapshots.limits(top)))
     ax.margins(x=0)
     ax.legend(loc="lower right")
 
@@ -57,7 +57,7 @@ def _planes(snapshots: Snapshots, top: float) -> tuple[Figure, Callable[[int], N
     fields, (x, y), meshes = snapshots.fields, snapshots.nodes, []
     figure, axes = panels(len(fields), 2, 4.0 if len(fields) == 1 else 2.6)
     for ax, field in zip(axes, fields, strict=True):
-        meshes.append(draw_plane(ax, snapshots.values(field, 0), x, y, top))
+        meshes.append(snapshots.draw(ax, snapshots.values(field, 0), x, y, top))
         ax.set(xlabel="x", ylabel="y", aspect="equal")
         figure.colorbar(meshes[-1], label=snapshots.label(field))
 

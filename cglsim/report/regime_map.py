@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from typing import Any
 
 import numpy as np
@@ -82,16 +81,30 @@ def _draw_line(ax: Any, layout: SweepLayout, cells: pd.DataFrame) -> bool:
         return False
     style = {"levels": [0], "colors": "black", "linestyles": "--", "linewidths": 1.1}
     if layout.scattered:
-        # With a third key that varies there is no line to draw, and points in a row span no area.
-        with contextlib.suppress(RuntimeError, ValueError):
-            if y.numeric and len(layout.names) == 2:
-                return bool(ax.tricontour(cells[x.name], cells[y.name], values, **style))
-        return False
+        return y.numeric and _draw_fitted_line(ax, layout, cells, style)
     # The criterion is linear in each coefficient, so interpolating it is exact.
     (fine_x, along_x), (fine_y, along_y) = _refinement(x), _refinement(y)
     return bool(
         ax.contour(fine_x, fine_y, along_y @ layout.grid(cells, values) @ along_x.T, **style)
     )
+
+
+def _draw_fitted_line(
+    ax: Any, layout: SweepLayout, cells: pd.DataFrame, style: dict[str, Any]
+) -> bool:
+    """Only if the criterion is bilinear in the two keys: a third key that varies can spoil that."""
+
+    def terms(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return np.stack([np.ones_like(x), x, y, x * y], axis=-1)
+
+    known = terms(layout.x.place(cells[layout.x.name]), layout.y.place(cells[layout.y.name]))
+    values = cells.benjamin_feir.to_numpy()
+    weights, _, rank, _ = np.linalg.lstsq(known, values)
+    if len(values) <= 4 or rank < 4 or not np.allclose(known @ weights, values, rtol=0, atol=1e-9):
+        return False
+    ends = (ax.get_xlim(), ax.get_ylim())
+    x, y = np.meshgrid(*(np.linspace(low, high, 400) for low, high in ends))
+    return bool(ax.contour(x, y, terms(x, y) @ weights, **style))
 
 
 def _refinement(scale: Scale) -> tuple[np.ndarray, np.ndarray]:

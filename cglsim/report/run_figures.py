@@ -3,54 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from cglsim.report.style import Drawing, edges, panels, spread
+from cglsim.report.snapshots import MOST_FIELDS, MOST_PIXELS, Snapshots
+from cglsim.report.style import Drawing, edges, panels
 from cglsim.spec.observable_names import OBSERVABLES, SUMMARIES, of_field
 from cglsim.spec.settings import Figures
 from cglsim.store.format import RunData
 
 SPACE_TIME_SNAPSHOTS = 8  # with fewer, a 1D run is drawn as curves
-_MOST_PIXELS = 2048
-_MOST_FIELDS = 4
-
-
-class Snapshots:
-    """The quantity that is drawn, read one snapshot at a time."""
-
-    def __init__(self, run: RunData, settings: Figures) -> None:
-        self._run, self._power = run, 2 if settings.quantity == "intensity" else 1
-        self.fields: list[str] = run.attrs["fields"][:_MOST_FIELDS]
-        self.times = np.asarray(run["time"][:])
-        nodes = [np.asarray(run[name][:]) for name in "xyz" if name in run.variables]
-        most = _MOST_PIXELS if len(nodes) < 3 else 256
-        self._slices = tuple(slice(None, None, -(-x.size // most)) for x in nodes)
-        self.nodes = [x[each] for x, each in zip(nodes, self._slices, strict=True)]
-
-    def values(self, field: str, index: int | slice) -> np.ndarray:
-        return np.asarray(np.abs(self._run[field][(index, *self._slices)]) ** self._power)
-
-    def label(self, field: str) -> str:
-        return f"|{field}|" + "²" * (self._power == 2)
-
-    def space_time(self, field: str, rows: int) -> tuple[np.ndarray, np.ndarray]:
-        every = slice(None, None, -(-self.times.size // rows))
-        return self.times[every], self.values(field, every)
-
-    def chosen(self, most: int) -> np.ndarray:
-        # With one snapshot too many, the start is the one to leave out.
-        count = self.times.size
-        return np.arange(1, count) if count == most + 1 else spread(count, most)
-
-    def title(self, index: int) -> str:
-        return f"t = {self.times[index]:.6g}"
-
-
-def draw_plane(ax: Any, values: np.ndarray, x: np.ndarray, y: np.ndarray, top: float) -> Any:
-    return ax.pcolormesh(edges(x), edges(y), values.T, vmin=0, vmax=top or 1, rasterized=True)
 
 
 def state_drawing(run: RunData, settings: Figures) -> Drawing:
@@ -58,12 +21,16 @@ def state_drawing(run: RunData, settings: Figures) -> Drawing:
     what = " and ".join(map(snapshots.label, snapshots.fields))
     if len(snapshots.nodes) == 3:
         figure, level = _isosurfaces(snapshots, settings.level)
-        return Drawing("dynamics", figure, f"Isosurfaces of {what} at {level:.3g}.")
-    if len(snapshots.nodes) == 2:
-        return Drawing("dynamics", _planes(snapshots), f"Snapshots of {what}.")
-    if snapshots.times.size < SPACE_TIME_SNAPSHOTS:
-        return Drawing("dynamics", _profiles(snapshots), f"Snapshots of {what}.")
-    return Drawing("dynamics", _space_time(snapshots), f"{what} over space and time.")
+        caption = f"Isosurfaces of {what} at {level:.3g}."
+    elif len(snapshots.nodes) == 2:
+        figure, caption = _planes(snapshots), f"Snapshots of {what}."
+    elif snapshots.times.size < SPACE_TIME_SNAPSHOTS:
+        figure, caption = _profiles(snapshots), f"Snapshots of {what}."
+    else:
+        figure, caption = _space_time(snapshots), f"{what} over space and time."
+    if run.attrs["status"] == "diverged":
+        figure.suptitle(f"The run diverged at t = {run.attrs['diverged_at']:.6g}")
+    return Drawing("dynamics", figure, caption)
 
 
 def _profiles(snapshots: Snapshots) -> Figure:
@@ -83,8 +50,8 @@ def _profiles(snapshots: Snapshots) -> Figure:
 def _space_time(snapshots: Snapshots) -> Figure:
     figure, axes = panels(len(snapshots.fields), 2, 3.4)
     for ax, field in zip(axes, snapshots.fields, strict=True):
-        times, values = snapshots.space_time(field, _MOST_PIXELS // 2)
-        mesh = draw_plane(ax, values.T, snapshots.nodes[0], times, values.max())
+        times, values = snapshots.space_time(field, MOST_PIXELS // 2)
+        mesh = snapshots.draw(ax, values.T, snapshots.nodes[0], times, np.abs(values).max())
         ax.set(xlabel="x", ylabel="t", ylim=(times[0], times[-1]))
         figure.colorbar(mesh, label=snapshots.label(field))
     return figure
@@ -101,9 +68,9 @@ def _planes(snapshots: Snapshots) -> Figure:
     height = 5.6 / columns * np.clip(shape, 0.35, 1.3) + 0.3
     figure, axes = panels(len(chosen), columns, height, sharex=True, sharey=True)
     pictures = [snapshots.values(field, index) for index, field in chosen]
-    top = max(picture.max() for picture in pictures)
+    top = max(np.abs(picture).max() for picture in pictures)
     for ax, (index, field), picture in zip(axes, chosen, pictures, strict=True):
-        mesh = draw_plane(ax, picture, x, y, top)
+        mesh = snapshots.draw(ax, picture, x, y, top)
         title = f"{snapshots.label(field)}, " * (len(fields) > 1) + snapshots.title(index)
         ax.set(title=title, xlabel="x", ylabel="y", aspect="equal" if 0.2 < shape < 5 else "auto")
         ax.label_outer()
@@ -145,7 +112,7 @@ def observable_drawings(run: RunData, settings: Figures) -> Iterator[Drawing]:
         name for name in labels if any(each.startswith(name) for each in settings.observables or ())
     ]
     names = [name for name in asked or [*usual, "lyapunov", "spectral_tail"] if name in series]
-    fields = run.attrs["fields"][:_MOST_FIELDS]
+    fields = run.attrs["fields"][:MOST_FIELDS]
     figure, axes = panels(len(names) + 1, 3, 1.9)
     for ax, name in zip(axes, names, strict=False):
         for field, dash in zip(fields, ("-", "--", ":", "-."), strict=False):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from cglsim.report.style import CYCLE, Drawing, panels, spread
@@ -12,10 +13,11 @@ from cglsim.report.sweep_layout import SweepLayout
 from cglsim.spec.observable_names import describe
 
 _MARKERS = "os^Dv<"
+_SLIPS_NOTE = " Slips cancel between samples: for their rate, shorten `observables.every`."
 
 
 def observables_to_draw(table: pd.DataFrame, asked: Sequence[str] | None) -> list[str]:
-    usual = ["mass", "min_abs", "phase_slips", "defects", "correlation_length", "lyapunov"]
+    usual = ["mass", "min_abs", "max_abs", "defects", "correlation_length", "lyapunov"]
     if table.regime.str.endswith("soliton").any():
         usual = ["mass_min", "mass_max", "max_abs", "pulse_width", "lyapunov"]
     return [name for name in asked or usual if name in table and table[name].notna().any()]
@@ -26,6 +28,7 @@ def observable_drawings(layout: SweepLayout, names: list[str]) -> Iterator[Drawi
     for number, (title, rows) in enumerate(slices if names else (), start=1):
         suffix = f"_{number}" * (len(slices) > 1)
         where = f" At {title}.{note}".replace(r"\$", "$") * bool(title)
+        where += _SLIPS_NOTE * any(name.startswith("phase_slips") for name in names)
         if layout.y.centres.size > 2:
             yield _maps(layout, rows, names, f"maps{suffix}", where)
         if not layout.scattered:
@@ -40,7 +43,9 @@ def _maps(
     figure, axes = panels(len(wanted), 2, 2.5)
     for ax, (observable, statistic) in zip(axes, wanted, strict=True):
         cells = layout.cells(rows)[observable].agg(statistic).reset_index()
-        figure.colorbar(layout.paint(ax, cells, cells[observable].to_numpy()))
+        values = cells[observable].to_numpy()
+        limits = {} if np.nan_to_num(values).any() else {"vmin": 0, "vmax": 1}
+        figure.colorbar(layout.paint(ax, cells, values, **limits))
         ax.set_title(statistics[statistic].format(describe(observable)))
     return Drawing(name, figure, f"Observables over the last part of each run.{where}")
 

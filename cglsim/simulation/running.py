@@ -80,7 +80,8 @@ class Run:
             ]
             if found and not origins and not overwrite:
                 raise StoreError(
-                    "it holds a different run; choose another name, or ask to overwrite it",
+                    "it holds a different run; choose another name, or ask to overwrite it "
+                    "(--overwrite)",
                     file=path,
                 )
             claim.begin(self.name, overwrite)
@@ -132,4 +133,4 @@ def _standing_at(path: Path, overwrite: bool) -> RunData | None:
     except DamagedStore as error:
         if overwrite:
             return None
-        raise StoreError(f"{error.problem}; ask to overwrite it", file=path) from None
+        raise StoreError(f"{error.problem}; ask to overwrite it (--overwrite)", file=path) from None

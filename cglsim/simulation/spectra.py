@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cglsim.space import Axis
+from cglsim.space.differences import Differences
 from cglsim.spec.run import RunSpec
 
 _TAIL = 0.75  # modes finer than this share of the finest make the tail
@@ -30,6 +31,7 @@ class Spectra:
         bands = modes[self._by_band] // per_band
         self._band_starts = np.flatnonzero(np.diff(bands, prepend=-1))
         self.wavenumbers = 2 * np.pi / self._period * per_band * np.unique(bands)
+        self._per_band = per_band
 
     def measure(self, u: np.ndarray) -> dict[str, np.ndarray]:
         x, powers = self._axes[0], self._powers(u)
@@ -38,7 +40,9 @@ class Spectra:
         shares = fourier / total[:, None]
         return {
             "spectral_tail": self._tails(powers),
-            "spectrum": np.add.reduceat(fourier[:, self._by_band], self._band_starts, axis=1),
+            "spectrum": self._standing_spectrum(u)
+            if x.extent == "bounded"
+            else np.add.reduceat(fourier[:, self._by_band], self._band_starts, axis=1),
             # ∫|C(r)|² dr, for the autocorrelation C with C(0) = 1
             "correlation_length": self._period * (shares * shares).sum(axis=1),
         }
@@ -58,6 +62,21 @@ class Spectra:
             for axis, power in zip(self._axes, powers, strict=True)
         ]
         return np.asarray(np.sqrt(np.max(shares, axis=0)))
+
+    def _standing_spectrum(self, u: np.ndarray) -> np.ndarray:
+        """In sines or cosines. An FFT would see a jump from one wall to the other."""
+        x = self._axes[0]
+        even = x if isinstance(x, Differences) else Differences((x.start, x.stop), x.points, x.ends)
+        power = _power(
+            u, 1, lambda v: even.coefficients(v if even is x else x.interpolate(v, even.nodes))
+        )
+        half_waves = np.arange(x.points) + x.ends.count("dirichlet") / 2
+        cells = x.length / (even.nodes[1] - even.nodes[0])
+        power /= np.where(half_waves > 0, 2, 4) * cells**2
+        bands = np.rint(half_waves * self._period / (2 * x.length)).astype(int) // self._per_band
+        spectrum = np.zeros((self.wavenumbers.size, len(u)))
+        np.add.at(spectrum, bands.clip(max=len(spectrum) - 1), power.T)
+        return spectrum.T
 
     def _fourier(self, axis: Axis, values: np.ndarray) -> np.ndarray:
         if not self._even:

@@ -127,6 +127,10 @@ class Expression:
         except SyntaxError as error:
             if "nested" in error.msg:
                 raise self._error("it is nested too deeply") from None
+            if source.count("(") > source.count(")"):
+                raise self._error(
+                    "check its brackets; inside {…} or […], a formula with a comma needs quotes"
+                ) from None
             raise self._error("check its brackets, and write products with `*`") from None
 
     def _build(self, node: ast.expr, depth: int) -> _Evaluator:

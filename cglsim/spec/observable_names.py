@@ -7,7 +7,7 @@ OBSERVABLES = {
     "min_abs": "min |u|",
     "max_abs": "max |u|",
     "winding": "winding number",
-    "phase_slips": "phase slips",
+    "phase_slips": "phase slips seen",
     "defects": "defects",
     "pulse_centre": "pulse centre in x",
     "pulse_width": "pulse width in x",

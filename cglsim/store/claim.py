@@ -41,7 +41,7 @@ class Claim:
         if self.checkpoint.exists() and not overwrite:
             raise StoreError(
                 "it holds unfinished work on a different run; finish that one, choose another "
-                "name, or ask to overwrite it",
+                "name, or ask to overwrite it (--overwrite)",
                 file=self.folder,
             )
         self.discard()

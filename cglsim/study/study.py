@@ -105,6 +105,8 @@ def load_study(path: Path) -> Study:
         elif not study.sweep and not study.has_convergence:
             study.trajectory = study.points[0]
         _require_known_observables(study)
+        with located("figures"):
+            settings.figures.require_suited_to(len(study.points[0].spec.domain))
         return study
 
 

@@ -87,6 +87,8 @@ class Sweep:
         return [_distinct(self._column(key, given))]
 
     def _column(self, key: str, given: Any) -> Factor:
+        if key in self._scope.parameters and not _is_key(key):
+            raise SpecError(f"expected a dotted path; did you mean `parameters.{key}`?")
         key = _normal_key(key)
         if isinstance(given, Mapping):
             span = Range.read(given, self._scope)

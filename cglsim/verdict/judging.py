@@ -17,12 +17,13 @@ from cglsim.verdict.regimes import UNSETTLED, regime_of_run
 from cglsim.verdict.window import Window
 
 DOUBTS = {
-    "initial_unresolved": "the grid does not resolve the initial state",
-    "unresolved": "the grid does not resolve the solution",
-    "boundary": "a pulse reaches the boundary",
-    "transient": "the transient has not ended",
-    "step": "half the step gives another result",
-    "wall_instability": "the differences at a wall have a growing mode",
+    "initial_unresolved": "the grid does not resolve the initial state; use more points, or "
+    "check that it fits the boundary conditions",
+    "unresolved": "the grid does not resolve the solution; use more points",
+    "boundary": "a pulse reaches the boundary; use a longer interval",
+    "transient": "the transient has not ended; use a later end",
+    "step": "half the step gives another result; use a shorter step",
+    "wall_instability": "the differences at a wall have a growing mode; use `basis: chebyshev`",
 }
 _EXTREMES = {"min_abs": np.min, "max_abs": np.max, "spectral_tail": np.max, "edge_level": np.max}
 _SIZES = ("mass", "mass_min", "mass_max", "min_abs", "max_abs", "lyapunov")
@@ -94,6 +95,8 @@ def _summary(w: Window) -> dict[str, float]:
     numbers |= {
         name: w[name][-1] for name in numbers if name.startswith(("pulse_centre", "winding"))
     }
+    if w["occupancy"][-1] >= _FILLED:
+        numbers |= {name: np.nan for name in numbers if name.startswith("pulse_centre")}
     numbers |= {"mass_min": w["mass"].min(), "mass_max": w["mass"].max()}
     if "phase_slips" in w:
         numbers["phase_slips"] = w["phase_slips"][1:].sum()

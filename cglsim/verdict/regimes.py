@@ -27,7 +27,7 @@ def _regime(w: Window) -> str:
     if w.flat:
         return "uniform" if w["coherence"].min() > 0.5 and not _wound(w) else "plane_wave"
     if w["modulus_change"][1:].sum() < w.rules.still:
-        return "frozen"
+        return "frozen" if w.variation("mass") < w.rules.steady else "undecided"
     if (w["defects"] if "defects" in w else w["phase_slips"][1:]).any():
         # A few defects that circle each other for ever are neither frozen nor turbulent.
         orbiting = (

@@ -56,6 +56,8 @@ def _matches(pattern: str) -> list[Path]:
     files = sorted(
         f for f in found if f.suffix.lower() in _STUDY_SUFFIXES and f.name[0] not in "_."
     )
+    if not files and "," in pattern:
+        return [path for part in pattern.split(",") if part for path in _matches(part.strip())]
     if not files:
         raise SpecError(f"no study file matches {pattern}", "studies")
     return files

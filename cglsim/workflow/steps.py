@@ -137,6 +137,11 @@ def _tabulate_sweep(snakemake: Any) -> None:
         )
     write_dataset(sweep_dataset(analysis.study, table), Path(snakemake.output.dataset))
     write_csv(table, Path(snakemake.output.table))
+    if doubtful := table.doubts.ne("").sum():
+        print(
+            f"{analysis.study.name}: {doubtful} of {len(table)} points are doubtful",
+            file=sys.stderr,
+        )
 
 
 def _draw(snakemake: Any) -> None:

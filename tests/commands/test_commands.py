@@ -15,6 +15,7 @@ from scipy.io import loadmat
 import cglsim
 from cglsim.cli import main
 from cglsim.spec.reading import read_document
+from cglsim.spec.settings import QUANTITIES
 from tests.support import BIN, COUPLED, ROOT, axis, small, write
 
 
@@ -128,6 +129,16 @@ def test_plots_and_movies(dimensions, tmp_path):
         2 if dimensions == 3 else 0
     )
     assert dimensions == 3 or Image.open(tmp_path / "a.gif").n_frames == 5
+
+
+@pytest.mark.parametrize("dimensions", [1, 2, 3])
+def test_each_quantity_gives_another_picture(dimensions, tmp_path):
+    make_store(tmp_path, dimensions)
+    for name in QUANTITIES:
+        words = ("-o", tmp_path / f"{name}.png", "--quantity", name)
+        refused = (name, dimensions) == ("phase", 3)
+        assert command("plot", tmp_path / "run.zarr", *words) == 2 * refused
+    assert len({path.read_bytes() for path in tmp_path.glob("*.png")}) == 5 - (dimensions == 3)
 
 
 def test_an_mp4_has_a_frame_for_each_snapshot(tmp_path):

@@ -23,6 +23,24 @@ def test_winding_between_walls_is_the_change_of_phase():
     assert at_start("exp(1j*x)", [axis(64, "neumann")]).winding == pytest.approx(20 / (2 * np.pi))
 
 
+@pytest.mark.parametrize("basis", ["differences", "chebyshev"])
+@pytest.mark.parametrize(
+    ("walls", "expression", "mean", "k"),
+    [
+        ("neumann", "1", 1, 0),
+        ("neumann", "cos(5*pi*x/20)", 0.5, 5),
+        ("dirichlet", "sin(5*pi*x/20)", 0.5, 5),
+        (["dirichlet", "neumann"], "sin(5.5*pi*x/20)", 0.5, 5.5),
+        (["neumann", "dirichlet"], "cos(5.5*pi*x/20)", 0.5, 5.5),
+    ],
+)
+def test_a_standing_wave_fills_one_band_of_the_spectrum(basis, walls, expression, mean, k):
+    spectrum = at_start(expression, [axis(64, walls, basis=basis)]).spectrum
+    assert spectrum.max() == pytest.approx(mean)
+    assert np.sort(spectrum)[-2] < 1e-20
+    assert spectrum.idxmax() == pytest.approx(k * np.pi / 20, abs=1.1 * np.pi / 20)
+
+
 def test_a_pulse_across_the_periodic_ends():
     seen = at_start("exp(-(x - 19.5)^2/2) + exp(-(x + 0.5)^2/2)", [axis(128)])
     assert (seen.pulse_centre, seen.pulse_width) == pytest.approx((19.5, 0.5**0.5))

@@ -129,7 +129,7 @@ MISTAKES = [
         {"equation": {"noise": {"amplitude": 1}}, "time": {"end": 1, "tolerance": 1e-3}},
         "cannot follow",
     ),
-    ({"precision": "single", "time": {"end": 1, "tolerance": 1e-9}}, "at least 1e-6"),
+    ({"precision": "single", "time": {"end": 1, "tolerance": 1e-9}}, "at least 1e-06"),
     (
         {"equation": {"noise": {"amplitude": 1}}, "convergence": {"steps": {"if4": [9]}}},
         "another path",
