@@ -26,14 +26,12 @@ def _regime(w: Window) -> str:
         return _soliton(w)
     if w.flat:
         return "uniform" if w["coherence"].min() > 0.5 and not _wound(w) else "plane_wave"
-    if w["modulus_change"][1:].sum() < w.rules.still:
+    # In a glass of spirals, the defects between the cells never quite come to rest.
+    glassy = "defects" in w and w["defects"].any() and not np.ptp(w["defects"])
+    if glassy or w["modulus_change"][1:].sum() < w.rules.still:
         return "frozen" if w.variation("mass") < w.rules.steady else "undecided"
     if (w["defects"] if "defects" in w else w["phase_slips"][1:]).any():
-        # A few defects that circle each other for ever are neither frozen nor turbulent.
-        orbiting = (
-            "defects" in w and not np.ptp(w["defects"]) and w.variation("mass") < w.rules.steady
-        )
-        return "undecided" if orbiting else "defect_turbulence"
+        return "defect_turbulence"
     # Slips of opposite sign can hide between two samples, so |u| must stay well clear of 0.
     return "phase_turbulence" if w.contrast.max() < 0.8 else "undecided"
 

@@ -59,7 +59,7 @@ class Window:
     def transient(self) -> bool:
         if self.times.size < _FEWEST_SAMPLES or self._too_short():
             return True
-        if abs(self._drift(self["mass"])) > self.rules.trend:
+        if abs(self._drift(self["mass"])) > self.rules.trend or self._coarsening():
             return True
         if self.localised:
             return abs(self._drift(self["max_abs"])) > self.rules.trend
@@ -74,6 +74,11 @@ class Window:
         rates = np.abs(equation.polynomial()) * rho ** np.arange(1, 4)
         rate = max(rates.max(), np.abs(equation.alpha2).max())
         return bool((self.times[-1] - self.times[0]) * rate < _FEWEST_TIME_SCALES)
+
+    def _coarsening(self) -> bool:
+        """Defects vanish, and none is born."""
+        changes = np.diff(self["defects"]) if "defects" in self else np.zeros(1)
+        return bool(changes.min() < 0 and changes.max() <= 0)
 
     def _drift(self, values: np.ndarray) -> float:
         """The relative change between the halves, or 0 if it is lost among the fluctuations."""

@@ -42,6 +42,19 @@ SPIRALS = {
     "time": {"end": 300, "step": 0.1},
 }
 
+DRIFTING_SPIRALS = SPIRALS | {
+    "equation": SPIRALS["equation"] | {"alpha0": 0.5},
+    "domain": [axis(64, interval=(0, 40))] * 2,
+    "initial": {"expression": "cos(pi*x/20) + 1j*cos(pi*y/20)"},
+}
+COARSENING = {
+    "equation": CUBIC | {"beta1": 0, "beta3": 0.1},
+    "domain": [axis(256, interval=(0, 200))] * 2,
+    "initial": {"noise": {"amplitude": 0.01}},
+    "time": {"end": 100, "step": 0.25},
+    "regimes": {"trend": 1},
+}
+
 
 @pytest.mark.parametrize(
     ("spec", "regime"),
@@ -54,6 +67,7 @@ SPIRALS = {
         (soliton(0.66), "pulsating_soliton"),
         (small(initial=WAVE, time={"end": 100, "step": 0.05}), "plane_wave"),
         (SPIRALS, "frozen"),
+        (DRIFTING_SPIRALS, "frozen"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -82,6 +96,7 @@ def test_the_solitons_have_their_known_masses():
         (small(initial={"expression": "x < 10"}), "initial_unresolved"),
         (soliton(0.5, domain=[axis(128, "dirichlet", (-2, 2))]), "boundary"),
         (soliton(0.5, time={"end": 4, "step": 0.01}), "transient"),
+        (COARSENING, "transient"),
         (cubic(0.56, time={"end": 500, "step": 0.05}), "transient"),
         (cubic(0.4, time={"end": 0.01, "steps": 100}), "transient"),
         (
@@ -102,18 +117,6 @@ def test_doubts(spec, doubt):
     attrs = cglsim.simulate(spec).attrs
     assert doubt in attrs["doubts"].split()
     assert doubt != "transient" or attrs["regime"] == "undecided"
-
-
-def test_defects_that_only_drift_are_not_called_turbulent():
-    drifting = {
-        "equation": SPIRALS["equation"] | {"alpha0": 0.5},
-        "domain": [axis(64, interval=(0, 40))] * 2,
-        "initial": {"expression": "cos(pi*x/20) + 1j*cos(pi*y/20)"},
-        "time": {"end": 200, "step": 0.1},
-    }
-    run = cglsim.simulate(drifting)
-    assert set(run.defects.values[-60:]) == {4}
-    assert (run.attrs["regime"], run.attrs["doubts"]) == ("undecided", "")
 
 
 def test_a_state_that_decayed_has_a_size_but_no_shape():
