@@ -76,9 +76,10 @@ class Window:
         return bool((self.times[-1] - self.times[0]) * rate < _FEWEST_TIME_SCALES)
 
     def _coarsening(self) -> bool:
-        """Defects vanish, and none is born."""
-        changes = np.diff(self["defects"]) if "defects" in self else np.zeros(1)
-        return bool(changes.min() < 0 and changes.max() <= 0)
+        """Defects vanish and none is born, or the last of them has gone."""
+        if "defects" not in self or not np.ptp(counts := self["defects"]):
+            return False
+        return bool(np.diff(counts).max() <= 0 or not counts[-(counts.size // 4) :].any())
 
     def _drift(self, values: np.ndarray) -> float:
         """The relative change between the halves, or 0 if it is lost among the fluctuations."""
