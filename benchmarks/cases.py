@@ -1,5 +1,6 @@
 """The problems that are timed, and the way of timing them."""
 
+from statistics import median
 from time import perf_counter
 
 import numpy as np
@@ -74,8 +75,8 @@ def repeated(step, state):
     return take
 
 
-def side_by_side(contenders, rounds=5, seconds=0.15):
-    """Seconds per step. They take turns, so that a noisy spell hits all; the best turn counts."""
+def side_by_side(contenders, rounds=11, seconds=0.15):
+    """Seconds per step. They take turns, so that a noisy spell hits all; the median counts."""
 
     def time_of(take, steps):
         started = perf_counter()
@@ -90,4 +91,4 @@ def side_by_side(contenders, rounds=5, seconds=0.15):
         {name: time_of(take, counts[name]) for name, take in contenders.items()}
         for _ in range(rounds)
     ]
-    return {name: min(turn[name] for turn in turns) for name in contenders}
+    return {name: median(turn[name] for turn in turns) for name in contenders}
