@@ -2,7 +2,6 @@
 
 import functools
 import importlib.util
-from time import perf_counter
 
 import numpy as np
 import scipy.fft
@@ -83,13 +82,7 @@ def _rkstiff(problem, state, symbol):
     take = repeated(lambda modes: solver.step(modes, STEP), scipy.fft.fft2(state[0]).ravel())
     result = scipy.fft.ifft2(take(steps).reshape(256, 256))
     error = distance(result, solve(problem, state, end=END, tolerance=1e-12)[0])
-    seconds = steps * side_by_side({0: take})[0]
-    return (
-        "rkstiff, ETD4",
-        f"equal accuracy: {error:.0e} at t = {END}",
-        seconds,
-        _our_time_to(error, problem, state),
-    )
+    return "rkstiff, ETD4", *_at_equal_accuracy(take, steps, error, problem, state)
 
 
 def _py_pde(problem, state, _symbol):
@@ -99,31 +92,34 @@ def _py_pde(problem, state, _symbol):
     grid = pde.CartesianGrid([[0, 100]] * 2, 256, periodic=True)
     equation = pde.PDE({"u": "(1 + 2*I) * laplace(u) + u + (-1 + 0.2*I) * u * u * conjugate(u)"})
 
-    def run(steps):
-        field = pde.ScalarField(grid, state[0].copy())
-        stepper = pde.RungeKuttaSolver(equation, backend="numba").make_stepper(field, END / steps)
-        stepper(field.copy(), 0.0, END / steps)
-        started = perf_counter()
-        stepper(field, 0.0, END)
-        return field.data, perf_counter() - started
+    def taking(count):
+        """A function that takes steps, of which `count` reach the end."""
+        start = pde.ScalarField(grid, state[0].copy())
+        stepper = pde.RungeKuttaSolver(equation, backend="numba").make_stepper(start, END / count)
 
-    (result, seconds), (reference, _) = run(150), run(600)  # 150 is near its stability limit
-    error = distance(result, reference)
-    return (
-        "py-pde, RK4",
-        f"equal accuracy: {error:.0e} at t = {END}",
-        seconds,
-        _our_time_to(error, problem, state),
-    )
+        def take(steps):
+            field = start.copy()
+            stepper(field, 0.0, steps * END / count)
+            return field.data
+
+        return take
+
+    steps = 150  # near its stability limit
+    take = taking(steps)
+    error = distance(take(steps), taking(4 * steps)(4 * steps))
+    return "py-pde, RK4", *_at_equal_accuracy(take, steps, error, problem, state)
 
 
-def _our_time_to(error, problem, state):
-    """With the quicker of `split6` and `split8`, at the fewest steps that are as accurate."""
+def _at_equal_accuracy(take, steps, error, problem, state):
+    """Against the quicker of `split6` and `split8`, at the fewest steps that are as accurate."""
     reference = solve(problem, state, end=END, tolerance=1e-12)[0]
 
-    def seconds(method):
+    def fewest_steps(method):
         run = functools.partial(solve, problem, state, method=method, end=END)
-        steps = next(n for n in range(2, 500) if distance(run(steps=n)[0], reference) <= error)
-        return min(run(steps=steps)[1]["seconds"] for _ in range(5))
+        return next(n for n in range(2, 500) if distance(run(steps=n)[0], reference) <= error)
 
-    return min(map(seconds, ("split6", "split8")))
+    counts = {method: fewest_steps(method) for method in ("split6", "split8")}
+    contenders = {m: ours(endless(problem, m, END / n), state, 2) for m, n in counts.items()}
+    times = side_by_side({"peer": take} | contenders)
+    best = min(count * times[method] for method, count in counts.items())
+    return f"equal accuracy: {error:.0e} at t = {END}", steps * times["peer"], best

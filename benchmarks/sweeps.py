@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -15,6 +14,12 @@ from benchmarks.cases import cubic, solve
 from cglsim.capacity import usable_cores
 
 BIN = Path(sys.executable).parent
+# A child's peak starts from its parent's size, so the parent must be small.
+LAUNCHER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 @contextlib.contextmanager
@@ -35,12 +40,8 @@ def _snakemake(folder, *words):
     """Its time, and the peak memory of its largest process, in MB."""
     started = perf_counter()
     command = [BIN / "snakemake", *words, "--cores", "8", "--config", "studies=s.json"]
-    process = subprocess.Popen(
-        command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, command
-    return perf_counter() - started, round(usage.ru_maxrss / 1e3)
+    kilobytes = subprocess.check_output([sys.executable, "-c", LAUNCHER, *command], cwd=folder)
+    return perf_counter() - started, round(int(kilobytes) / 1e3)
 
 
 def overhead():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import json
 import logging
 import signal
@@ -51,6 +52,9 @@ def compute(order: str, results: Path, threads: int) -> dict[str, dict[str, str]
                     exc_info=not isinstance(error, SpecError),
                 )
                 failures[entry["name"]] = {"label": entry["label"], "error": problem}
+            # A run's arrays hang in cycles. What survives is set aside, to keep this search short.
+            gc.collect()
+            gc.freeze()
     finally:
         cache.save()
     return failures
