@@ -120,6 +120,7 @@ def _at_equal_accuracy(take, steps, error, problem, state):
 
     counts = {method: fewest_steps(method) for method in ("split6", "split8")}
     contenders = {m: ours(endless(problem, m, END / n), state, 2) for m, n in counts.items()}
-    times = side_by_side({"peer": take} | contenders)
+    # The peer takes all its steps in one call, as a call has a cost of its own.
+    times = side_by_side({"peer": lambda runs: [take(steps) for _ in range(runs)]} | contenders)
     best = min(count * times[method] for method, count in counts.items())
-    return f"equal accuracy: {error:.0e} at t = {END}", steps * times["peer"], best
+    return f"equal accuracy: {error:.0e} at t = {END}", times["peer"], best
