@@ -1,7 +1,8 @@
-"""The causes of the two rows that differ from the paper's."""
+"""The causes of the rows that differ from the paper's."""
 
 import numpy as np
 
+import cglsim
 from benchmarks.cases import distance, paper, solve
 from cglsim.analysis.published import published_rows
 
@@ -28,18 +29,17 @@ def necklace_reference():
 
 
 def coupled_round_off():
-    """The row at the stability limit, from starts that differ by round-off."""
+    """The rows at the stability limit: on a line, and from starts that differ by round-off."""
     problem = paper("coupled_2d")
-    start = solve(problem, method="if4", end=1e-30, steps=1)[0]
     line = problem | {"domain": problem["domain"][:1]}
-    reference = solve(line, start[..., 0], end=3, tolerance=1e-11)[0][..., None]
-    published = f"{_published('coupled_2d', 'rk4', 1062):.3e}"
-    for size in (0, 1e-16, 1e-15, 1e-14):
-        nudged = start * (1 + size * np.random.default_rng(0).normal(size=start.shape))
-        state = solve(problem, nudged, method="rk4", end=3, steps=1062)[0]
-        yield {
-            "Relative noise on the start": f"{size:g}",
-            "Error": f"{distance(state, reference):.3e}",
-            "Variation along y": f"{distance(state, state.mean(axis=-1, keepdims=True)):.3e}",
-            "Published": published,
-        }
+    run = cglsim.simulate(line | {"time": {"end": 3, "tolerance": 1e-11}})
+    start, reference = np.stack([run.u, run.v], axis=1)
+    noise = np.random.default_rng(0).normal(size=(*start.shape, 350))
+    for method, steps in (("rk4", 1062), ("rk2", 2062)):
+        time = {"method": method, "end": 3, "steps": steps}
+        errors = {"In 1D": distance(solve(line, start, **time)[0], reference)}
+        for size in (0, 1e-16, 1e-15, 1e-14):
+            state = solve(problem, start[..., None] * (1 + size * noise), **time)[0]
+            errors[f"Noise {size:g}"] = distance(state, reference[..., None])
+        errors["Published"] = _published("coupled_2d", method, steps)
+        yield {"Row": f"`{method}`, {steps}"} | {key: f"{e:.3e}" for key, e in errors.items()}
