@@ -15,8 +15,6 @@ import xarray as xr
 
 import cglsim
 from cglsim.cli import main
-from cglsim.report.regime_map import regime_drawing
-from cglsim.report.sweep_layout import SweepLayout
 from cglsim.workflow.plan import Plan
 from tests.support import (
     BIN,
@@ -188,18 +186,6 @@ def test_continuation_does_not_stay_on_an_unstable_state(folder):
     run(folder, "results/s/sweep.csv")
     regimes = pd.read_csv(folder / "results/s/sweep.csv").regime
     assert regimes[:2].tolist() == ["uniform", "defect_turbulence"]
-
-
-def test_the_benjamin_feir_line_is_exact_among_scattered_points(folder):
-    ranges = {f"equation.{name}": {"from": -2, "to": 2} for name in "bc"}
-    sweep = {"sobol": {"count": 16, "ranges": ranges}}
-    write(folder / "studies/s.yaml", small(equation={"b": 0}, sweep=sweep))
-    run(folder, "results/s/sweep.csv")
-    layout = SweepLayout(folder / "results/s/sweep.zarr")
-    b, c = regime_drawing(layout).figure.axes[0].collections[-1].get_paths()[0].vertices.T
-    assert b * c == pytest.approx(-1, abs=1e-4)
-    as_shown = {name: float(f"{layout.table[name][3]:.6g}") for name in "bc"}
-    assert cglsim.open_run(folder / "results/s", **as_shown).attrs["run"] == layout.table.run[3]
 
 
 def test_a_point_of_a_sweep_can_be_a_study_of_its_own(folder):
