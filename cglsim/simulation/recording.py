@@ -6,7 +6,7 @@ import json
 
 import numpy as np
 
-from cglsim.simulation.observables import Observer
+from cglsim.observe.observables import Observer
 from cglsim.spec.observable_names import SUMMARIES
 from cglsim.spec.run import RunSpec
 from cglsim.store.format import Schema, Series

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from cglsim.simulation.spectra import Spectra
-from cglsim.simulation.topology import defect_count, winding_numbers
+from cglsim.observe.spectra import Spectra
+from cglsim.observe.topology import defect_count, winding_numbers
 from cglsim.space import Axis
 from cglsim.spec.observable_names import OBSERVABLES, observables_of, of_field
 from cglsim.spec.run import RunSpec

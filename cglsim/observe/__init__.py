@@ -1,0 +1,1 @@
+"""Measuring a state: its observables, its spectra and its defects."""
