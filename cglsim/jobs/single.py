@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from cglsim.capacity import usable_cores
+from cglsim.initial.files import as_state
 from cglsim.simulation.running import Run
 from cglsim.spec.errors import SpecError, brief, located
 from cglsim.spec.reading import read_document, resolve
 from cglsim.spec.run import RunSpec
 from cglsim.store.format import RunData
-from cglsim.store.readers import as_state
 from cglsim.study.study import split
 from cglsim.study.tasks import with_half_step
 from cglsim.verdict.judging import judge

@@ -13,15 +13,15 @@ from typing import Any
 
 import numpy as np
 
+from cglsim.initial.building import PrerunDiverged, disturbed
+from cglsim.initial.files import state_from_run
 from cglsim.jobs.progress import progress_display
-from cglsim.simulation.initial_state import PrerunDiverged, disturbed
 from cglsim.simulation.running import Run
 from cglsim.spec.errors import SpecError
 from cglsim.spec.identity import run_name
 from cglsim.spec.run import RunSpec
 from cglsim.store.cache import RunCache
 from cglsim.store.format import RunData, StoreError, provenance
-from cglsim.store.readers import state_from_run
 
 _log = logging.getLogger("cglsim")
 _BRIEF_SECONDS = 0.25

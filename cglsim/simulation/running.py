@@ -12,7 +12,8 @@ import numpy as np
 
 from cglsim import capacity
 from cglsim.compute.machine import blas_on_one_thread
-from cglsim.simulation import extension, initial_state
+from cglsim.initial import building
+from cglsim.simulation import extension
 from cglsim.simulation.loop import Progress, TimeLoop
 from cglsim.simulation.recording import Recorder
 from cglsim.spec.cost import estimate
@@ -100,7 +101,7 @@ class Run:
     def _start(self, recorder: Recorder) -> Checkpoint:
         spec = self.spec
         if self.initial is None:
-            state = initial_state.smooth_part(spec, self.prerun_result or self._computed_here())
+            state = building.smooth_part(spec, self.prerun_result or self._computed_here())
         else:
             state = np.broadcast_to(self.initial, (spec.equation.fields, *spec.shape))
         if spec.precision == "single" and np.abs(state).max() > np.finfo(np.float32).max:
@@ -108,7 +109,7 @@ class Run:
         # Measured before the noise is added, which is rough on purpose.
         tail = recorder.observer.spectra.tail(state) if spec.observables.record else 0.0
         if self.initial is None:
-            initial_state.add_noise(spec, state)
+            building.add_noise(spec, state)
         return Checkpoint({"initial_tail": tail}, {"state": state})
 
     def _computed_here(self) -> Callable[[RunSpec], RunData]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from cglsim.simulation.initial_state import smooth_part
+from cglsim.initial.building import smooth_part
 from cglsim.spec.errors import SpecError, located
 from cglsim.spec.run import RunSpec
 from cglsim.spec.spectrum import require_usable_eigenbasis

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import cglsim
+from cglsim.initial.matlab_random import matlab_normals
 from cglsim.methods import METHODS
-from cglsim.simulation.matlab_random import matlab_normals
 from tests.support import CUBIC, QUINTIC, axis, distance, final, small
 
 TIGHT = {"end": 1, "tolerance": 1e-12}

@@ -6,12 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from cglsim.initial.files import read_state, state_from_run
 from cglsim.space.regrid import values_at
 from cglsim.spec.errors import SpecError, located
 from cglsim.spec.initial import InitialNoise
 from cglsim.spec.run import RunSpec
 from cglsim.store.format import RunData
-from cglsim.store.readers import read_state, state_from_run
 
 _DISTURBANCE = 1e-6  # above the round-off of single precision, and far below what is drawn
 
@@ -62,7 +62,7 @@ def disturbed(state: np.ndarray) -> np.ndarray:
 def _normals(noise: InitialNoise, shape: tuple[int, ...]) -> np.ndarray:
     if noise.generator == "numpy":
         return np.random.default_rng(noise.seed).standard_normal(shape)
-    from cglsim.simulation.matlab_random import matlab_normals
+    from cglsim.initial.matlab_random import matlab_normals
 
     # MATLAB fills an array with its first index running fastest.
     normals = matlab_normals(noise.seed, int(np.prod(shape))).reshape(shape[0], *shape[:0:-1])

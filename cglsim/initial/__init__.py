@@ -1,0 +1,1 @@
+"""Building an initial state: from formulas, noise, files and other runs."""
