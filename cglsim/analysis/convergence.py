@@ -10,8 +10,8 @@ import pandas as pd
 
 from cglsim.analysis.published import with_published
 from cglsim.analysis.scheduler import Scheduler
-from cglsim.store.cache import Address, Reader
 from cglsim.store.format import RunData
+from cglsim.store.run_cache import Address, Reader
 from cglsim.study.paper import experiment_of
 from cglsim.study.study import Point, Study
 

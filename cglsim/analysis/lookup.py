@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from cglsim.spec.errors import SpecError, brief, suggestion
-from cglsim.store.cache import RunCache
 from cglsim.store.opening import open_dataset, read_attrs
+from cglsim.store.run_cache import RunCache
 
 
 def open_point(path: Path, values: Mapping[str, float | str]) -> xr.Dataset:

@@ -17,8 +17,8 @@ from cglsim.analysis.scheduler import Scheduler
 from cglsim.spec.equation import Equation
 from cglsim.spec.observable_names import describe
 from cglsim.spec.settings import Settings
-from cglsim.store.cache import Address, Reader
 from cglsim.store.format import provenance
+from cglsim.store.run_cache import Address, Reader
 from cglsim.study.study import Study
 from cglsim.verdict.judging import judge
 

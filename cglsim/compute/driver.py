@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from cglsim.compute.cache import jit
+from cglsim.compute.kernel_cache import jit
 
 # Entries of the shared counters, a cache line apart.
 DRAWN, FINISHED, FAILED_STEP, COUNTERS = 0, 16, 32, 48

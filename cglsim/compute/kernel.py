@@ -19,7 +19,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from cglsim.compute.cache import compile_cached
+from cglsim.compute.kernel_cache import compile_cached
 from cglsim.compute.layout import Format
 from cglsim.compute.vectors import Complex, Integer, Real, word_of
 

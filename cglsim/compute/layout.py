@@ -13,7 +13,7 @@ from typing import Literal
 import llvmlite.binding
 import numpy as np
 
-from cglsim.compute.cache import jit
+from cglsim.compute.kernel_cache import jit
 
 _PENCIL_BYTES = 128 * 1024  # a few operands of this size fit a core's own cache
 _FEWEST_PENCILS = 16  # so that the threads finish a pass together

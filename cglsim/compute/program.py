@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cglsim.compute import driver, pointwise, stages
-from cglsim.compute.cache import prepare
 from cglsim.compute.graph import AlongAxes, Given, Node, Pointwise, State, Sum, inputs_of
 from cglsim.compute.kernel import Call, compiled
+from cglsim.compute.kernel_cache import prepare
 from cglsim.compute.layout import Tiling
 from cglsim.compute.lines import Pipeline
 from cglsim.compute.machine import Machine

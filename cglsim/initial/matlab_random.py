@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from cglsim.compute.cache import jit
+from cglsim.compute.kernel_cache import jit
 
 _TAIL_START, _LAYER_AREA = 3.6541528853610088, 4.928673233974658e-3
 

@@ -20,8 +20,8 @@ from cglsim.simulation.running import Run
 from cglsim.spec.errors import SpecError
 from cglsim.spec.identity import run_name
 from cglsim.spec.run import RunSpec
-from cglsim.store.cache import RunCache
 from cglsim.store.format import RunData, StoreError, provenance
+from cglsim.store.run_cache import RunCache
 
 _log = logging.getLogger("cglsim")
 _BRIEF_SECONDS = 0.25

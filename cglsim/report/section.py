@@ -16,9 +16,9 @@ from cglsim.report.style import Drawing, styled
 from cglsim.report.sweep_layout import SweepLayout
 from cglsim.spec.observable_names import describe
 from cglsim.spec.settings import Figures
-from cglsim.store.cache import Reader, RunCache
 from cglsim.store.format import RunData, provenance
 from cglsim.store.opening import read_store
+from cglsim.store.run_cache import Reader, RunCache
 from cglsim.study.study import Study
 from cglsim.study.tasks import Task
 from cglsim.verdict.judging import DOUBTS

@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cglsim.spec.errors import SpecError
-from cglsim.store.cache import Address, RunCache
 from cglsim.store.files import link_tree, write_text
 from cglsim.store.format import StoreError
+from cglsim.store.run_cache import Address, RunCache
 
 if TYPE_CHECKING:
     from cglsim.analysis.scheduler import Scheduler
