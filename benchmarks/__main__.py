@@ -3,7 +3,7 @@
 import sys
 
 from benchmarks import accuracy, claims, exceptions, peers, scale, steps, sweeps
-from cglsim.capacity import usable_cores
+from cglsim.simulation.capacity import usable_cores
 from cglsim.store.format import provenance
 
 BENCHMARKS = {

@@ -6,9 +6,9 @@ from time import perf_counter
 import numpy as np
 
 import cglsim
-from cglsim.project import PROJECT
 from cglsim.simulation.equal_steps import EqualSteps
 from cglsim.spec.run import RunSpec
+from cglsim.study.project import PROJECT
 from cglsim.study.study import load_study
 from cglsim.system.discrete import DiscreteSystem
 

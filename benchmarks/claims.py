@@ -1,7 +1,7 @@
 """The paper's claims about the dynamics, followed past the end of its own runs."""
 
 import cglsim
-from cglsim.project import PROJECT
+from cglsim.study.project import PROJECT
 from cglsim.study.study import load_study
 
 # For each experiment: the end, the interval of the samples, and the times to print.

@@ -11,7 +11,7 @@ from time import perf_counter, time
 import pandas as pd
 
 from benchmarks.cases import cubic, solve
-from cglsim.capacity import usable_cores
+from cglsim.simulation.capacity import usable_cores
 
 BIN = Path(sys.executable).parent
 # A child's peak starts from its parent's size, so the parent must be small.

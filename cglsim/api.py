@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cglsim.project import PROJECT
 from cglsim.spec.errors import SpecError, brief, located
+from cglsim.study.project import PROJECT
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from argparse import Namespace
 
-from cglsim.capacity import size_text, usable_memory
 from cglsim.jobs.batching import Batcher
+from cglsim.simulation.capacity import size_text, usable_memory
 from cglsim.study.study import load_study
 from cglsim.workflow.preflight import preflight, warnings_for
 

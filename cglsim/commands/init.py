@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from argparse import Namespace
 
-from cglsim.project import PROJECT
 from cglsim.spec.errors import SpecError
+from cglsim.study.project import PROJECT
 
 _SNAKEFILE = """\
 import cglsim

@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from cglsim.capacity import usable_cores
 from cglsim.initial.files import as_state
+from cglsim.simulation.capacity import usable_cores
 from cglsim.simulation.running import Run
 from cglsim.spec.errors import SpecError, brief, located
 from cglsim.spec.reading import read_document, resolve

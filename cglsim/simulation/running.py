@@ -10,10 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from cglsim import capacity
 from cglsim.compute.machine import blas_on_one_thread
 from cglsim.initial import building
-from cglsim.simulation import extension
+from cglsim.simulation import capacity, extension
 from cglsim.simulation.loop import Progress, TimeLoop
 from cglsim.simulation.recording import Recorder
 from cglsim.spec.cost import estimate

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import functools
 
-from cglsim.project import PROJECT
 from cglsim.spec.identity import problem_name
 from cglsim.spec.reading import read_document
 from cglsim.spec.run import RunSpec
+from cglsim.study.project import PROJECT
 from cglsim.study.study import split
 
 

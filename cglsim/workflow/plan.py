@@ -8,8 +8,8 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
-from cglsim.capacity import usable_cores
 from cglsim.jobs.batching import Batcher, Job
+from cglsim.simulation.capacity import usable_cores
 from cglsim.spec.errors import SpecError, located
 from cglsim.spec.identity import digest
 from cglsim.study.paper import experiment_of

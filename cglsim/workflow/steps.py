@@ -45,8 +45,8 @@ def execute(snakemake: Any) -> None:
 
 
 def _compute(snakemake: Any) -> None:
-    from cglsim.capacity import usable_cores
     from cglsim.jobs.worker import compute
+    from cglsim.simulation.capacity import usable_cores
 
     context = snakemake.params.context
     threads = min(context["threads"], snakemake.threads, usable_cores())
