@@ -8,7 +8,7 @@ from ruamel.yaml import YAML
 
 from cglsim.methods import METHODS
 from cglsim.spec.observable_names import observables_of
-from cglsim.verdict.judging import DOUBTS
+from cglsim.verdict.doubts import DOUBTS
 from scripts.write_key_reference import key_reference
 from tests.support import ROOT, modified, small, snakemake, write
 

@@ -23,7 +23,7 @@ from cglsim.study.study import Study
 from cglsim.verdict.judging import judge
 
 _WORDS = ["status", "regime", "doubts"]
-_LAST = ["seconds", "diverged_at", "message", "run"]
+_LAST = ["seconds", "diverged_at", "message", "run", "reason", "advice"]
 
 
 def sweep_table(
@@ -48,7 +48,13 @@ def _judge(points: Sequence[list[Address | None]], written: dict[str, Any]) -> l
     with Reader() as reader:
         for addresses in points:
             row: dict[str, Any] = {"status": "failed", "regime": "undecided", "doubts": ""}
-            row |= {"message": "", "seconds": np.nan, "diverged_at": np.nan}
+            row |= {
+                "message": "",
+                "reason": "",
+                "advice": "",
+                "seconds": np.nan,
+                "diverged_at": np.nan,
+            }
             rows.append(row)
             if all(addresses):
                 run, *finer = map(reader.read, filter(None, addresses))

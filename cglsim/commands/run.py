@@ -8,7 +8,7 @@ from pathlib import Path
 
 from cglsim.jobs.progress import progress_display
 from cglsim.jobs.single import SingleRun
-from cglsim.verdict.judging import DOUBTS
+from cglsim.verdict.doubts import DOUBTS
 
 
 def main(arguments: Namespace) -> None:

@@ -21,7 +21,7 @@ from cglsim.store.opening import read_store
 from cglsim.store.run_cache import Reader, RunCache
 from cglsim.study.study import Study
 from cglsim.study.tasks import Task
-from cglsim.verdict.judging import DOUBTS
+from cglsim.verdict.doubts import DOUBTS
 
 
 def draw_study(study: Study, folder: Path, cache: RunCache) -> None:

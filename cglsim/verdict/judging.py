@@ -13,18 +13,10 @@ from cglsim.spec.equation import Equation
 from cglsim.spec.observable_names import OBSERVABLES, of_field
 from cglsim.spec.settings import Settings
 from cglsim.store.format import RunData
+from cglsim.verdict.doubts import DOUBTS
 from cglsim.verdict.regimes import UNSETTLED, regime_of_run
 from cglsim.verdict.window import Window
 
-DOUBTS = {
-    "initial_unresolved": "the grid does not resolve the initial state; use more points, or "
-    "check that it fits the boundary conditions",
-    "unresolved": "the grid does not resolve the solution; use more points",
-    "boundary": "a pulse reaches the boundary; use a longer interval",
-    "transient": "the transient has not ended; use a later end",
-    "step": "half the step gives another result; use a shorter step",
-    "wall_instability": "the differences at a wall have a growing mode; use `basis: chebyshev`",
-}
 _EXTREMES = {"min_abs": np.min, "max_abs": np.max, "spectral_tail": np.max, "edge_level": np.max}
 _SIZES = ("mass", "mass_min", "mass_max", "min_abs", "max_abs", "lyapunov")
 _FILLED = 0.9  # an extended state occupies more of its domain than this, even between walls
@@ -38,7 +30,12 @@ class Verdict:
     numbers: dict[str, float] = field(default_factory=dict)
 
     def as_attrs(self) -> dict[str, Any]:
-        return {"regime": self.regime, "doubts": " ".join(self.doubts)}
+        return {
+            "regime": self.regime,
+            "doubts": " ".join(self.doubts),
+            "reason": self.regime.replace("_", " "),
+            "advice": "\n".join(f"{name}: {DOUBTS[name]}" for name in self.doubts),
+        }
 
 
 def judge(run: RunData, settings: Settings, half_step: RunData | None = None) -> Verdict:
