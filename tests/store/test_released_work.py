@@ -42,6 +42,6 @@ def test_its_cache_is_reused(work):
     (work / "studies/waves.yaml").write_text(
         "extends: _base.yaml\nsweep: {equation.beta3: [0.3, 1]}"
     )
-    snakemake(work, "results/waves/sweep.csv")
+    snakemake(work, "--config", "studies=studies/waves.yaml")
     assert xr.open_zarr(work / "results/waves/sweep.zarr").beta3.values.tolist() == [0.3, 1]
     assert seconds() == before
