@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from cglsim.compute import duals
 from cglsim.compute.elementary import log1p, polynomial, rotation
 from cglsim.compute.kernel import Code, Packs
 from cglsim.compute.tableaus import runge_kutta_step
@@ -54,31 +55,49 @@ def nonlinearity(code: Code, fields: int, terms: Terms, order: int | None) -> No
 
     The coefficients come multiplied by h, which is the last entry of the table.
     """
+    increment = _increment(code, fields, terms)
+
+    def formula(start: Fields, *given: Fields) -> Fields:
+        if order is None:
+            return increment(start, *given)
+        return runge_kutta_step(order, lambda u: increment(u, *given), start)
+
+    _for_each_point(code, fields, 1 + terms.potential + terms.forcing, formula)
+
+
+def nonlinearity_derivative(code: Code, fields: int, terms: Terms) -> None:
+    """h·g′(u)·w. The inputs are w, then those of `nonlinearity`."""
+    increment = _increment(code, fields, terms)
+
+    def formula(w: Fields, u: Fields, *given: Fields) -> Fields:
+        return list(map(duals.slope, increment(list(map(duals.along, u, w)), *given)))
+
+    _for_each_point(code, fields, 2 + terms.potential + terms.forcing, formula)
+
+
+def _increment(code: Code, fields: int, terms: Terms) -> Callable[..., Fields]:
     table, width = _table(code), _width(code)
     per_field = terms.degree + (fields if terms.coupled else 0)
     numbers = [code.complex(table, k, width) for k in range(fields * per_field + 1)]
     h = numbers[-1].re
 
-    def formula(start: Fields, *given: Fields) -> Fields:
-        def increment(u: Fields) -> Fields:
-            rho = [part.squared_modulus() for part in u]
-            return [one_field(f, u[f], rho) for f in range(fields)]
+    def increment(u: Fields, *given: Fields) -> Fields:
+        rho = [part.squared_modulus() for part in u]
+        return [one_field(f, u[f], rho, given) for f in range(fields)]
 
-        def one_field(f: int, u: Complex, rho: list[Real]) -> Complex:
-            own = numbers[f * terms.degree : (f + 1) * terms.degree]
-            rate = own[-1] * rho[f]
-            for coefficient in reversed(own[:-1]):
-                rate = (rate + coefficient) * rho[f]
-            for j in range(fields):
-                if terms.coupled and j != f:
-                    rate = rate + numbers[fields * (terms.degree + f) + j] * rho[j]
-            if terms.potential:
-                rate = rate + given[0][f] * h
-            return (given[-1][f] * h).plus_product(rate, u) if terms.forcing else rate * u
+    def one_field(f: int, u: Complex, rho: list[Real], given: tuple[Fields, ...]) -> Complex:
+        own = numbers[f * terms.degree : (f + 1) * terms.degree]
+        rate = own[-1] * rho[f]
+        for coefficient in reversed(own[:-1]):
+            rate = (rate + coefficient) * rho[f]
+        for j in range(fields):
+            if terms.coupled and j != f:
+                rate = rate + numbers[fields * (terms.degree + f) + j] * rho[j]
+        if terms.potential:
+            rate = rate + given[0][f] * h
+        return (given[-1][f] * h).plus_product(rate, u) if terms.forcing else rate * u
 
-        return runge_kutta_step(order, increment, start) if order else increment(start)
-
-    _for_each_point(code, fields, 1 + terms.potential + terms.forcing, formula)
+    return increment
 
 
 def exact_flow(

@@ -91,6 +91,8 @@ class Real:
         return (other if isinstance(other, Real) else self.constant(other)).value
 
     def _binary(self, instruction: Any, other: Real | float) -> Real:
+        if not isinstance(other, Real | float | int):
+            return NotImplemented  # type: ignore[no-any-return]
         return self._new(instruction(self.value, self._operand(other), flags=_FLAGS))
 
     def _intrinsic(self, name: str) -> Real:
@@ -117,7 +119,7 @@ class Complex:
         return Complex(self.re - other.re, self.im - other.im)
 
     def __mul__(self, other: Complex | Real | complex) -> Complex:
-        if isinstance(other, Real | float | int):
+        if not isinstance(other, Complex | complex):
             return Complex(self.re * other, self.im * other)
         if isinstance(other, complex):
             other = Complex(self.re.constant(other.real), self.re.constant(other.imag))

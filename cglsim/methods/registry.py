@@ -26,8 +26,11 @@ class System(Protocol):
     def exp(self, tau: float, u: State) -> State:
         """exp(τK)·u."""
 
+    def linear_flow(self, tau: float, u: State) -> State:
+        """exp(τV/2)·exp(τK)·exp(τV/2)·u, with the potential V."""
+
     def phi(self, tau: float, u: State, t: float, order: int = 4, part: Part = "all") -> State:
-        """The flow of u' = g(u, t), or of a part of g, with t held still.
+        """The flow of what `linear_flow` leaves of g, or of a part of that, with t held still.
 
         It is exact where a formula exists, and otherwise one step of at least the given order.
         """

@@ -15,13 +15,13 @@ def strang_steps(s: System, u: State, tau: float, count: int, order: int = 4) ->
     h = tau / count
     u = s.phi(h / 2, u, 0, order)
     for k in range(1, count + 1):
-        u = s.phi(h if k < count else h / 2, s.exp(h, u), k * h, order)
+        u = s.phi(h if k < count else h / 2, s.linear_flow(h, u), k * h, order)
     return u
 
 
 _MERGED_FLOWS = Staggered(
-    first=lambda s, u, tau: s.exp(tau, s.phi(tau / 2, u, 0)),
-    step=lambda s, w, tau: s.exp(tau, s.phi(tau, w, 0)),
+    first=lambda s, u, tau: s.linear_flow(tau, s.phi(tau / 2, u, 0)),
+    step=lambda s, w, tau: s.linear_flow(tau, s.phi(tau, w, 0)),
     finish=lambda s, w, tau: s.phi(tau / 2, w, 0),
 )
 

@@ -12,7 +12,7 @@ def _three_term_steps(s: System, u: State, tau: float, count: int) -> State:
     h = tau / count
     u = s.phi(h / 2, u, 0, part="rest")
     for k in range(1, count + 1):
-        u = s.exp(h, s.phi(h / 2, u, (k - 1) * h, part="cubic"))
+        u = s.linear_flow(h, s.phi(h / 2, u, (k - 1) * h, part="cubic"))
         u = s.phi(h / 2, u, k * h, part="cubic")
         u = s.phi(h if k < count else h / 2, u, k * h, part="rest")
     return u

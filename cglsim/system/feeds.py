@@ -6,6 +6,7 @@ step numbers, so the values do not depend on where a run pauses or resumes.
 
 from __future__ import annotations
 
+import copy
 import functools
 import math
 
@@ -31,6 +32,13 @@ class Feeds:
         self._steady_forcing = None if self.unsteady else self._constant("forcing")
         # Half of a step's noise is added before it, and half after.
         self.noise = [self._stream() for _ in range(2)] if equation.noise else []
+        self.potential_flow = functools.lru_cache(maxsize=16)(self._potential_flow)
+
+    def aside(self) -> Feeds:
+        """The same terms without the noise, and with streams of their own."""
+        other = copy.copy(self)
+        other._forcings, other.noise = {}, []
+        return other
 
     @property
     def streaming(self) -> bool:
@@ -69,6 +77,12 @@ class Feeds:
         factors = [axis.weights**-0.5 for axis in self._spec.axes()]
         amplitudes = np.array(self._spec.equation.noise.amplitude)
         return functools.reduce(np.multiply.outer, factors, amplitudes)
+
+    def _potential_flow(self, tau: float) -> Given:
+        """exp(τV)."""
+        assert self.potential is not None and self.potential.buffer is not None
+        potential = self._layout.unpack(self.potential.buffer).astype(complex, copy=False)
+        return Given(self._layout.pack(np.exp(tau * potential)))
 
     def _constant(self, name: str) -> Given | None:
         if getattr(self._spec.equation, name) is None:

@@ -17,10 +17,14 @@ from cglsim.compute.layout import Layout
 from cglsim.compute.lines import Lines, Pipeline
 from cglsim.spec.run import RunSpec
 from cglsim.spec.spectrum import eigenvalues_of_k, require_usable_eigenbasis
-from cglsim.system.operators import operator_for
+from cglsim.system.along_axis import operator_for
 
 _Pipelines = dict[int, list[Pipeline]]
 _Function = Callable[[np.ndarray], np.ndarray]
+
+
+def times(factors: Given, u: State) -> State:
+    return State(Pointwise(pointwise.product, (), np.empty(0), (factors, u.node)))
 
 
 class LinearPart:
@@ -58,9 +62,12 @@ class LinearPart:
         return State(AlongAxes(self._transforms[1], modes.node))
 
     def function(self, f: _Function, tau: float, modes: State) -> State:
-        return State(
-            Pointwise(pointwise.product, (), np.empty(0), (self._table(f, tau), modes.node))
-        )
+        return times(self._table(f, tau), modes)
+
+    def gradient(self, number: int, u: State) -> State:
+        """The derivative along one axis."""
+        derivative = operator_for(self._lines[number], self._spec.axes()[number], 0.0, 1.0)
+        return State(AlongAxes({number: [derivative.shifted(0.0)] * self._layout.fields}, u.node))
 
     def dealiased(self, u: State) -> State:
         return State(AlongAxes(self._masks, u.node)) if self._spec.dealias else u

@@ -35,12 +35,23 @@ class NonlinearPart:
         self, h: float, u: State, forcing: Given | None, order: int | None = None
     ) -> State:
         """h·g(u); or, given an order, one Runge–Kutta step of length h."""
-        forcing = forcing if self._outer else None
+        terms, table, given = self._description(h, forcing if self._outer else None)
+        return State(Pointwise(pointwise.nonlinearity, (terms, order), table, (u.node, *given)))
+
+    def derivative(self, u: State, w: State) -> State:
+        """g′(u)·w."""
+        terms, table, given = self._description(1.0, None)
+        inputs = (w.node, u.node, *given)
+        return State(Pointwise(pointwise.nonlinearity_derivative, (terms,), table, inputs))
+
+    def _description(
+        self, h: float, forcing: Given | None
+    ) -> tuple[pointwise.Terms, np.ndarray, list[Given]]:
         given = [each for each in (self._potential, forcing) if each is not None]
         degree, coupled = self._polynomial.shape[1], bool(self._coupling.size)
         terms = pointwise.Terms(degree, coupled, self._potential is not None, forcing is not None)
         table = h * np.concatenate([self._polynomial.ravel(), self._coupling.ravel(), [1]])
-        return State(Pointwise(pointwise.nonlinearity, (terms, order), table, (u.node, *given)))
+        return terms, table, given
 
     def flow(self, h: float, u: State, forcing: Given | None, order: int) -> State:
         driven = self._outer and (self._potential or forcing or self._coupling.size)

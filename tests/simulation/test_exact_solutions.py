@@ -249,3 +249,35 @@ def test_the_noise_path_depends_on_the_seed_alone():
 )
 def test_conventions(written, papers):
     assert np.array_equal(final(small(equation=written)), final(small(equation=papers)))
+
+
+@pytest.mark.parametrize("stepping", [{"step": 0.05}, {"tolerance": 1e-7}], ids=str)
+@pytest.mark.parametrize("method", METHODS)
+def test_removed_modes_stay_zero_where_the_gain_would_feed_them(method, stepping):
+    u = final(
+        {
+            "equation": {"b": 0, "c": 0.5},
+            "domain": [axis(64, interval=(0, 200))],
+            "initial": {"expression": "exp(2*pi*i*x/200)"},
+            "time": {"method": method, "end": 60, **stepping},
+            "dealias": True,
+        }
+    )[0]
+    assert np.abs(np.fft.fft(u, norm="forward")[16:49]).max() < 1e-14
+    exact = np.sqrt(1 - (2 * np.pi / 200) ** 2)
+    assert np.abs(u) == pytest.approx(exact, abs=1e-3 if METHODS[method].order == 2 else 1e-5)
+
+
+@pytest.mark.parametrize("method", ["strang", "strang_3t"])
+@pytest.mark.parametrize(("reach", "beta3"), [(14, 0), (40, 0), (40, -1)])
+def test_a_trap_keeps_its_mass_on_any_interval(reach, beta3, method):
+    run = cglsim.simulate(
+        {
+            "equation": {"beta1": 0.5, "beta3": beta3, "potential": "-0.5j*x^2"},
+            "domain": [axis(512, interval=(-reach, reach))],
+            "initial": {"expression": "pi^-0.25 * exp(-(x - 8)^2/2)"},
+            "time": {"method": method, "end": 50, "step": 0.01},
+        }
+    )
+    assert run.mass.values == pytest.approx(1, abs=2e-11)
+    assert run.pulse_centre.values[-1] == pytest.approx(8 * np.cos(50), abs=1e-3)

@@ -1,0 +1,30 @@
+"""Steps taken on the side of a run: from any state and time, of any length, and without noise."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from cglsim.methods import METHODS
+from cglsim.system.discrete import DiscreteSystem
+
+
+class Flow:
+    def __init__(self, system: DiscreteSystem) -> None:
+        self.layout = system.layout
+        self._system = system = system.aside()
+        step = METHODS[str(system.spec.time.method)].step
+        self._program = functools.cache(lambda tau: system.program(step, tau, in_place=True))
+
+    def take(self, state: np.ndarray, time: float, tau: float, count: int) -> int:
+        """Step a packed state in place. Returns 0, or the first step that is not finite."""
+        program, feeds = self._program(tau), self._system.feeds
+        block = feeds.block if feeds.unsteady else max(count, 1)
+        for done in range(0, count, block):
+            steps = min(block, count - done)
+            if feeds.unsteady:
+                feeds.fill_forcing(time + (done + np.arange(steps)) * tau, tau)
+            if failed := program.run(state, state, steps):
+                return done + failed
+        return 0

@@ -1,0 +1,70 @@
+"""The equation as an operator: u' = F(u), and its derivative F′(u)·w.
+
+Both are programs recorded from the system that the methods step, so nothing here knows a term.
+They take and give NumPy states of shape (fields, *grid), in double precision and without noise.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from cglsim.compute.graph import Given, State
+from cglsim.methods.registry import Formula
+from cglsim.spec.run import RunSpec
+from cglsim.system.discrete import DiscreteSystem
+
+Map = Callable[[np.ndarray], np.ndarray]
+
+
+class Operator:
+    def __init__(self, spec: RunSpec, threads: int = 1) -> None:
+        self.spec = spec.model_copy(update={"precision": "double"})
+        self.system = DiscreteSystem(self.spec, threads).aside()
+        self.shape = (spec.equation.fields, *spec.shape)
+        self.autonomous = not self.system.feeds.unsteady
+        self._layout = self.system.layout
+        self._source, self._target = self._layout.allocate(), self._layout.allocate()
+        self.point = Given(self._layout.allocate())  # the u of F′(u)
+
+    def __call__(self, u: np.ndarray, time: float = 0.0) -> np.ndarray:
+        """F(u)."""
+        rhs = self._rhs
+        if not self.autonomous:
+            self.system.feeds.fill_forcing(np.array([time]), 1.0)
+        return rhs(u)
+
+    def linearise(self, u: np.ndarray) -> None:
+        """Choose the state about which `derivative` is taken."""
+        self._layout.pack(u, self.point.buffer)
+
+    @functools.cached_property
+    def derivative(self) -> Map:
+        """w → F′(u)·w. It is linear over the reals only, since F has conj(u) in it."""
+        return self.compile(lambda s, w, _: self.system.tangent(State(self.point)).f(w, 0))
+
+    @functools.cached_property
+    def gradients(self) -> dict[int, Map]:
+        """The derivative along each periodic axis."""
+        linear = self.system.linear
+        return {
+            number: self.compile(lambda s, u, _, number=number: linear.gradient(number, u))  # type: ignore[misc]
+            for number, axis in enumerate(self.spec.axes())
+            if axis.periodic
+        }
+
+    def compile(self, formula: Formula, tau: float = 1.0) -> Map:
+        """Any formula on recorded states, as a function of a NumPy state. It may give NaN."""
+        program = self.system.program(formula, tau, in_place=False)
+
+        def apply(u: np.ndarray) -> np.ndarray:
+            failed = program.run(self._layout.pack(u, self._source), self._target)
+            return np.full(self.shape, np.nan + 0j) if failed else self._layout.unpack(self._target)
+
+        return apply
+
+    @functools.cached_property
+    def _rhs(self) -> Map:
+        return self.compile(lambda s, u, _: s.f(u, 0))
