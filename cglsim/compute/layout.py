@@ -7,6 +7,7 @@ the last axis. Every axis is padded with zeros to whole packs, so that all tiles
 from __future__ import annotations
 
 import functools
+import os
 from dataclasses import dataclass
 from typing import Literal
 
@@ -45,6 +46,9 @@ class Format:
 
 @functools.cache
 def register_bytes() -> int:
+    # The setting lets the tests lay states out as another CPU would. Any width runs anywhere.
+    if bits := os.environ.get("CGLSIM_VECTOR_BITS"):
+        return {"256": 32, "512": 64}[bits]
     return 64 if llvmlite.binding.get_host_cpu_features().get("avx512f") else 32
 
 

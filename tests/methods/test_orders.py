@@ -21,41 +21,43 @@ PROBLEMS = {
         | {"potential": "(0.3 + 1j)*cos(pi*x/10)", "forcing": "sin(3*t + pi*x/10) + 1j*t"}
     },
 }
-ABOVE_ROUND_OFF = 1e-11
+ROUND_OFF_PER_STEP = np.finfo(float).eps
 
 
+@functools.cache
 def solution(name, method, steps):
     initial = {"expression": "1.2*exp(1j*pi*x/10)*cos(pi*x/5) + 0.4"}
     time = {"method": method, "end": 1, "steps": steps}
     return final(small(domain=[axis(9)], initial=initial, time=time) | PROBLEMS[name])
 
 
-@functools.cache
-def exact(name):
-    return solution(name, "split8", 128)
-
-
 @pytest.mark.parametrize("name", PROBLEMS)
 @pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
 def test_every_method_has_its_declared_order(method, name):
-    """Measured at the shortest steps whose error round-off does not disturb."""
+    """From runs of n and 2n steps: a reference would bring the round-off of its many steps."""
 
     def error(steps):
-        return distance(solution(name, method.name, steps), exact(name))
+        return distance(*(solution(name, method.name, n) for n in (steps, 2 * steps)))
 
-    ladder = (512, 256, 192, 128, 96, 64, 48, 32, 24, 16, 12, 8)
-    finest = next(steps for steps in ladder if error(steps) > ABOVE_ROUND_OFF)
+    ladder = (512, 256, 192, 128, 96, 64, 48, 40, 32, 24, 16, 12, 8)
+    margin = 0.15 if method.order <= 4 else 0.5
+    # The fit magnifies a relative error about 25 times, so round-off stays under 2% of the margin.
+    floor = 1500 / margin * ROUND_OFF_PER_STEP
+    finest = next(steps for steps in ladder if error(steps) > floor * steps)
     # The high orders reach round-off before the next term has died away, so it is fitted too:
     # the error is C·τ^order·exp(cτ).
     steps = np.array([finest, finest * 3 // 4, finest // 2])
     terms = np.column_stack([-np.log(steps), np.ones(3), 1 / steps])
     order = np.linalg.solve(terms, np.log([error(int(n)) for n in steps]))[0]
-    assert order == pytest.approx(method.order, abs=0.15 if method.order <= 4 else 0.5)
+    assert order == pytest.approx(method.order, abs=margin)
+    assert distance(solution(name, method.name, 2 * finest), solution(name, "split8", 64)) < error(
+        finest
+    )
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_the_reference_agrees_with_another_family(name):
-    assert distance(solution(name, "rk4", 16000), exact(name)) < ABOVE_ROUND_OFF / 3
+    assert distance(solution(name, "rk4", 16000), solution(name, "split8", 128)) < 3e-12
 
 
 @pytest.mark.parametrize("basis", ["differences", "chebyshev"])
