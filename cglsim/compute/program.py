@@ -30,6 +30,7 @@ class _Operand(NamedTuple):
     stride: int
 
 
+_NO_TRAIL = np.zeros(4, np.int64)
 _Block = tuple[int, list[tuple[Call, list[_Operand]]]]  # calls, and the lines to repeat them on
 
 
@@ -71,8 +72,15 @@ class Program:
         self._counters = np.zeros(driver.COUNTERS, np.int64)
         prepare(driver.work)
 
-    def run(self, source: np.ndarray, target: np.ndarray, steps: int = 1, start: int = 0) -> int:
-        """Take steps, reading streams from entry `start` on.
+    def run(
+        self,
+        source: np.ndarray,
+        target: np.ndarray,
+        steps: int = 1,
+        start: int = 0,
+        trail: np.ndarray = _NO_TRAIL,
+    ) -> int:
+        """Take steps, reading streams from entry `start` on. `driver.work` describes the trail.
 
         Returns 0, or the number of the first step whose result is not finite.
         """
@@ -81,7 +89,14 @@ class Program:
         self._peaks.fill(0)
         self._machine.on_every_thread(
             lambda worker: driver.work(
-                *self._tables, self._bases, self._counters, steps, start, worker, self._joined
+                *self._tables,
+                self._bases,
+                self._counters,
+                steps,
+                start,
+                worker,
+                self._joined,
+                trail,
             )
         )
         return int(self._counters[driver.FAILED_STEP])

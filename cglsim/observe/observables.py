@@ -71,10 +71,7 @@ class Observer:
         if len(self._axes) > 1:
             counts = [defect_count(*pair, periodic) for pair in zip(u, modulus, strict=True)]
             return rows | {"defects": np.array(counts, float)}
-        winding, key = winding_numbers(u, modulus, periodic[0]), of_field("winding", field)
-        jumps = np.diff(winding, prepend=self.memory.get(key, winding[:1]))
-        self.memory[key] = winding[-1:]
-        return rows | {"winding": winding, "phase_slips": np.nan_to_num(np.abs(np.rint(jumps)))}
+        return rows | {"winding": winding_numbers(u, modulus, periodic[0])}
 
     def _integral(self, values: np.ndarray) -> np.ndarray:
         for axis in reversed(self._axes):

@@ -21,6 +21,7 @@ class Spectra:
     def __init__(self, spec: RunSpec) -> None:
         self._axes = spec.axes()
         self._finest = min(spec.kept_fineness(), 1.0)
+        self._diffusion = np.abs(spec.equation.diffusion())
         x = self._axes[0]
         spacings = np.diff(x.nodes)
         self._even = spacings.size == 0 or np.allclose(spacings, spacings[0])
@@ -47,10 +48,16 @@ class Spectra:
             "correlation_length": self._period * (shares * shares).sum(axis=1),
         }
 
-    def tail(self, u: np.ndarray) -> float:
-        """The largest spectral tail among the states."""
+    def resolution(self, fields: np.ndarray) -> tuple[float, float]:
+        """The spectral tail, and the error that differences make per unit of time, at their worst."""
         with np.errstate(all="ignore"):
-            return float(np.nan_to_num(self._tails(self._powers(u))).max())
+            powers = self._powers(fields)
+            rates = self._diffusion * sum(
+                power @ axis.truncation / power.sum(axis=1)
+                for axis, power in zip(self._axes, powers, strict=True)
+            )
+            tail, rate = np.nan_to_num([self._tails(powers), rates]).max(axis=1)
+        return float(tail), float(rate)
 
     def _powers(self, u: np.ndarray) -> list[np.ndarray]:
         return [_power(u, k, axis.coefficients) for k, axis in enumerate(self._axes, start=1)]

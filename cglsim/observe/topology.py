@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 # What is below this share of the largest |u| may be round-off.
-_FAINT = {np.dtype(np.complex128): 1e-7, np.dtype(np.complex64): 1e-4}
+FAINT = {np.dtype(np.complex128): 1e-7, np.dtype(np.complex64): 1e-4}
 
 _Nodes = tuple[np.ndarray, ...]
 
@@ -21,7 +21,7 @@ def winding_numbers(u: np.ndarray, modulus: np.ndarray, periodic: bool) -> np.nd
     else:
         ends = np.angle(u[:, [0, -1]] + 0.0)  # adding 0 turns −0 into the 0 that is counted above
         turns = crossings[:, :-1].sum(axis=1) + (ends[:, 1] - ends[:, 0]) / (2 * np.pi)
-    faint = _FAINT[u.dtype]
+    faint = FAINT[u.dtype]
     # A u that is real, up to one phase, does not turn: it passes through 0.
     alignment = np.abs(np.einsum("sk,sk->s", u, u)) / np.einsum("sk,sk->s", modulus, modulus)
     through_zero = (alignment > 1 - faint) & (np.abs(turns) > 0.25)
@@ -32,7 +32,7 @@ def winding_numbers(u: np.ndarray, modulus: np.ndarray, periodic: bool) -> np.nd
 def defect_count(u: np.ndarray, modulus: np.ndarray, periodic: Sequence[bool]) -> int:
     """The cell faces around which the phase turns: point defects in 2D, line length in 3D."""
     crossings = [_crossings(u, axis) for axis in range(u.ndim)]
-    noise, count = _FAINT[u.dtype] * modulus.max(), 0
+    noise, count = FAINT[u.dtype] * modulus.max(), 0
     for a, b in itertools.combinations(range(u.ndim), 2):
         turns = (
             crossings[a]

@@ -9,8 +9,12 @@ import numpy as np
 from cglsim.compute import graph
 from cglsim.compute.program import Program
 from cglsim.methods import System
-from cglsim.simulation.stepper import SECONDS_PER_CALL, Diverged, Stepper
+from cglsim.simulation.stepper import SECONDS_PER_CALL, Diverged, Glimpses, Stepper
 from cglsim.system.discrete import DiscreteSystem
+from cglsim.system.flow import Flow
+
+_TRAIL_POINTS = 2**15  # the glimpses of one call stay in the cache
+_FEWEST_POINT_STEPS = 2**15  # between glimpses that each need a return to Python
 
 
 class EqualSteps(Stepper):
@@ -19,6 +23,12 @@ class EqualSteps(Stepper):
         self.tau = system.spec.time.step_length()
         self._burst, self._filled_block = 1, -1
         self._finish: Program | None = None
+        self._flow, spec = Flow(system), system.spec
+        points = spec.points * spec.equation.fields
+        room = _TRAIL_POINTS // points if len(spec.shape) == 1 else 0
+        self._kept = system.layout.allocate(room).reshape(room, self.state.size)
+        self._trail = np.array([0, 0, self._kept.ctypes.data, self.state.nbytes])
+        self._least_stride = 1 if room else _FEWEST_POINT_STEPS // points
         # Noise enters between steps, where the staggered form has no solution to add it to.
         staggered = None if system.feeds.noise else self.method.staggered
         if staggered:
@@ -41,12 +51,19 @@ class EqualSteps(Stepper):
         return self.steps * self.tau
 
     def advance(self, target: float) -> bool:
+        self.glimpses = self._none
         remaining = round(target / self.tau) - self.steps
         if remaining <= 0:
             return True
         feeds, count = self.system.feeds, min(remaining, self._burst if self.steps else 1)
         if feeds.streaming:
             count = min(count, feeds.block - self.steps % feeds.block)
+        stride, room = self.stride and max(self.stride, self._least_stride), len(self._kept)
+        # At whole multiples of the stride, so that they do not depend on where the run pauses.
+        first = stride and stride - self.steps % stride
+        if stride:
+            count = min(count, first + max(room - 1, 0) * stride)
+        self._trail[:2] = first - 1, stride * bool(room)
         started = perf_counter()
         failed = self._run(self._step if self.steps else self._first, self.state, count)
         elapsed = perf_counter() - started
@@ -54,6 +71,10 @@ class EqualSteps(Stepper):
         self.steps += failed or count
         if failed:
             raise Diverged(self.time)
+        if stride and count >= first:
+            states = self._kept[: (count - first) // stride + 1] if room else self.state[None]
+            last = self.steps - self.steps % stride
+            self.glimpses = Glimpses(states, last * self.tau, stride * self.tau)
         self._burst = max(1, int(count * SECONDS_PER_CALL / max(elapsed, 1e-6)))
         return count == remaining
 
@@ -68,17 +89,23 @@ class EqualSteps(Stepper):
     def state_is_solution(self) -> bool:
         return self._finish is None
 
+    def coming_step(self, state: np.ndarray, time: float) -> float:
+        return self.tau
+
+    def take(self, state: np.ndarray, time: float, tau: float, count: int) -> bool:
+        return not self._flow.take(state, time, tau, count)
+
     def step_other(self, other: np.ndarray, start: int) -> bool:
         """Take another state through the steps from `start` to now. False if it diverges."""
-        mine, steps = self.state, self.steps
-        self.state, self.steps = other, start
+        mine, steps, stride = self.state, self.steps, self.stride
+        self.state, self.steps, self.stride = other, start, 0
         try:
             while not self.advance(steps * self.tau):
                 pass
         except Diverged:
             return False
         finally:
-            self.state, self.steps = mine, steps
+            self.state, self.steps, self.stride = mine, steps, stride
         return True
 
     def _run(self, program: Program, target: np.ndarray, count: int) -> int:
@@ -88,4 +115,6 @@ class EqualSteps(Stepper):
             feeds.fill_forcing((block * feeds.block + np.arange(feeds.block)) * self.tau, self.tau)
             feeds.fill_noise(block, self.tau)
             self._filled_block = block
-        return program.run(self.state, target, count, start)
+        if target is not self.state:
+            return program.run(self.state, target, count, start)
+        return program.run(self.state, target, count, start, self._trail)

@@ -35,7 +35,8 @@ def carry_over(
     final = earlier.final_state()
     if sampled:
         recorder.observer.measure(final[None])  # so that the next sample is compared with it
-    return Checkpoint(resume.numbers, {"state": final} | resume.arrays | recorder.memory())
+    checks = {"checks": np.array(earlier.attrs["checks"])} if "checks" in earlier.attrs else {}
+    return Checkpoint(resume.numbers, {"state": final} | resume.arrays | recorder.memory() | checks)
 
 
 def sample_count(run: RunData) -> int:

@@ -14,6 +14,7 @@ from cglsim.simulation.equal_steps import EqualSteps
 from cglsim.simulation.interruption import CheckpointClock, deferred_signals
 from cglsim.simulation.lyapunov import Twin
 from cglsim.simulation.recording import Recorder
+from cglsim.simulation.self_check import SelfCheck
 from cglsim.simulation.stepper import Diverged, Stepper
 from cglsim.simulation.variable_steps import VariableSteps
 from cglsim.spec.run import RunSpec
@@ -27,7 +28,13 @@ Progress = Callable[[float], None]
 
 class TimeLoop:
     def __init__(
-        self, spec: RunSpec, recorder: Recorder, sink: Sink, start: Checkpoint, threads: int
+        self,
+        spec: RunSpec,
+        recorder: Recorder,
+        sink: Sink,
+        start: Checkpoint,
+        threads: int,
+        checked: bool,
     ) -> None:
         """`start` has a state; if it also has steps, the run goes on from there."""
         self._spec, self._recorder, self._sink = spec, recorder, sink
@@ -45,6 +52,10 @@ class TimeLoop:
             self._stepper.restore(state, numbers)
             if self._twin:
                 self._twin.restore(start.arrays.pop("twin"), numbers)
+        self._check = SelfCheck(self._stepper, recorder.observer.spectra) if checked else None
+        if "steps" in numbers:
+            if self._check:
+                self._check.restore(start)
             recorder.restore(start.arrays)
 
     def run(self, name: str, progress: Progress | None) -> RunData:
@@ -60,14 +71,19 @@ class TimeLoop:
         return self.run(name, progress)
 
     def _integrate(self, progress: Progress | None, asked_to_stop: Callable[[], bool]) -> bool:
-        stepper, twin, clock = self._stepper, self._twin, CheckpointClock()
+        stepper, twin, check, clock = self._stepper, self._twin, self._check, CheckpointClock()
         snapshots, samples = self._recorder.snapshot_times, self._recorder.sample_times
         next_sample = int(np.searchsorted(samples, self._due * (1 + 1e-12), side="right"))
         while self._sink.counts["time"] < snapshots.size:
             snapshot = float(snapshots[self._sink.counts["time"]])
             sample = float(samples[next_sample]) if next_sample < samples.size else math.inf
-            target = min(snapshot, sample, twin.next_stop() if twin else math.inf)
-            if stepper.advance(target):
+            target = min(snapshot, sample, *(each.next_stop() for each in (twin, check) if each))
+            arrived = stepper.advance(target)
+            if check:
+                check.glimpse()
+            if arrived:
+                if check and target == check.next_stop():
+                    check.probe()
                 # Only where it would without the snapshots, which must change nothing.
                 if twin and target in (sample, twin.next_stop()):
                     twin.follow()
@@ -79,6 +95,8 @@ class TimeLoop:
                 clock.run(self._save)
                 if stopping:
                     return False
+        if check:
+            check.probe_summit()
         return True
 
     def _record(self, time: float, snapshot: bool, sample: bool) -> None:
@@ -91,6 +109,10 @@ class TimeLoop:
                 self._sampled = moment
                 stepper.solution(moment, values)
                 given = {"lyapunov": self._twin.exponent()} if self._twin else {}
+                if self._check and self._check.zeros:
+                    given |= dict(
+                        zip(self._recorder.counted, self._check.zeros.take(), strict=True)
+                    )
                 self._recorder.sample(self._sink, values, {"sample_time": moment} | given)
         if snapshot:
             if not (sample and exact):
@@ -100,6 +122,8 @@ class TimeLoop:
     def _save(self) -> None:
         checkpoint = self._checkpoint(with_state=True)
         checkpoint.arrays |= self._recorder.memory()
+        if self._check:
+            checkpoint.arrays |= self._check.memory()
         self._sink.save(checkpoint)
 
     def _checkpoint(self, with_state: bool) -> Checkpoint:
@@ -131,6 +155,8 @@ class TimeLoop:
             "spec": json.dumps(spec.as_written()),
             **provenance(),
         }
+        if self._check:
+            attrs["checks"] = self._check.checks.to_json()
         resumable = self._sink.keeps_checkpoints and outcome["status"] == "ok"
         resume = self._checkpoint(not stepper.state_is_solution()) if resumable else None
         return self._sink.finish(attrs, resume)

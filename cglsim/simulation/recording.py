@@ -7,7 +7,7 @@ import json
 import numpy as np
 
 from cglsim.observe.observables import Observer
-from cglsim.spec.observable_names import SUMMARIES
+from cglsim.spec.observable_names import SUMMARIES, of_field
 from cglsim.spec.run import RunSpec
 from cglsim.store.format import Schema, Series
 from cglsim.store.sinks import Sink
@@ -27,6 +27,9 @@ class Recorder:
         self.observer = Observer(spec)
         size = _BATCH_POINTS // (spec.points * spec.equation.fields)
         self._batch = np.empty((size, spec.equation.fields, *spec.shape), spec.dtype)
+        self.counted = [of_field("phase_slips", n) for n in spec.field_names] * (
+            len(spec.shape) == 1
+        )
         self._given: list[dict[str, float]] = []
 
     def schema(self, earlier_samples: int = 0) -> Schema:
@@ -73,6 +76,8 @@ class Recorder:
             self._measure(sink, self._batch[: len(self._given)])
 
     def _measure(self, sink: Sink, states: np.ndarray) -> None:
-        given = {name: np.array([each[name] for each in self._given]) for name in self._given[0]}
+        # The samples that wait in a checkpoint of format 1 have no count of zeros.
+        names = self._given[-1].keys() | self.counted
+        given = {name: np.array([each.get(name, np.nan) for each in self._given]) for name in names}
         sink.append("sample", given | self.observer.measure(states))
         self._given = []

@@ -34,6 +34,7 @@ class Run:
     name: str = ""
     prerun_result: Callable[[RunSpec], RunData] | None = None  # by default it is computed here
     progress: Progress | None = None
+    checked: bool = True  # whether it measures its own error
 
     def __post_init__(self) -> None:
         self.spec.require_steps()
@@ -52,7 +53,9 @@ class Run:
         with blas_on_one_thread():
             recorder = Recorder(self.spec)
             sink = MemorySink(recorder.schema())
-            loop = TimeLoop(self.spec, recorder, sink, self._start(recorder), self.threads)
+            loop = TimeLoop(
+                self.spec, recorder, sink, self._start(recorder), self.threads, self.checked
+            )
             return loop.run(self.name, self.progress)
 
     def to_store(
@@ -94,7 +97,14 @@ class Run:
                 _, end, source, earlier, rows = max(origins, key=lambda each: each[1])
                 _log.info("Continuing the run that ended at t = %g", end)
                 start = extension.carry_over(earlier, rows, read_resume(source), recorder, sink)
-            loop = TimeLoop(self.spec, recorder, sink, start or self._start(recorder), self.threads)
+            loop = TimeLoop(
+                self.spec,
+                recorder,
+                sink,
+                start or self._start(recorder),
+                self.threads,
+                self.checked,
+            )
             return loop.run(self.name, self.progress)
 
     def _start(self, recorder: Recorder) -> Checkpoint:
@@ -106,7 +116,7 @@ class Run:
         if spec.precision == "single" and np.abs(state).max() > np.finfo(np.float32).max:
             raise SpecError("it is too large for `precision: single`", "initial")
         # Measured before the noise is added, which is rough on purpose.
-        tail = recorder.observer.spectra.tail(state) if spec.observables.record else 0.0
+        tail = recorder.observer.spectra.resolution(state)[0] if spec.observables.record else 0.0
         if self.initial is None:
             building.add_noise(spec, state)
         return Checkpoint({"initial_tail": tail}, {"state": state})

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cglsim.methods import METHODS
@@ -18,6 +20,12 @@ class Diverged(Exception):
         self.time = time
 
 
+class Glimpses(NamedTuple):
+    states: np.ndarray  # packed, one in each row
+    last: float  # the time of the last
+    spacing: float
+
+
 class Stepper(ABC):
     def __init__(self, system: DiscreteSystem, initial: np.ndarray) -> None:
         self.system = system
@@ -25,11 +33,11 @@ class Stepper(ABC):
         self.state = system.layout.pack(initial)
         self.steps = self.rejected = 0
         self.seconds = 0.0
+        self.stride = 0  # if set, `advance` leaves `glimpses` of about every so many steps
+        self.glimpses = self._none = Glimpses(self.state[None][:0], 0.0, 0.0)
         if system.spec.dealias:
-            projection = system.program(
-                lambda s, u, _: system.linear.dealiased(u), 1, in_place=True
-            )
-            projection.run(self.state, self.state)
+            # Every program ends by removing the modes that are not kept.
+            system.program(lambda s, u, _: u, 1, in_place=True).run(self.state, self.state)
 
     @property
     @abstractmethod
@@ -47,9 +55,22 @@ class Stepper(ABC):
     def state_is_solution(self) -> bool:
         """Whether the last snapshot is enough to go on from."""
 
+    @abstractmethod
+    def coming_step(self, state: np.ndarray, time: float) -> float:
+        """The length of the step that it would take from there."""
+
+    @abstractmethod
+    def take(self, state: np.ndarray, time: float, tau: float, count: int) -> bool:
+        """Step another state in place, without noise. False if it diverges."""
+
     def progress(self) -> dict[str, float]:
         """With the state, all that is needed to go on."""
-        return {"steps": self.steps, "rejected": self.rejected, "seconds": self.seconds}
+        return {
+            "steps": self.steps,
+            "rejected": self.rejected,
+            "seconds": self.seconds,
+            "stride": self.stride,
+        }
 
     def restore(self, state: np.ndarray, progress: dict[str, float]) -> None:
         self.system.layout.pack(state, self.state)

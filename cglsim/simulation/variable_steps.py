@@ -17,7 +17,7 @@ import numpy as np
 from cglsim.compute.program import Program
 from cglsim.methods import Estimated, System
 from cglsim.methods.registry import State
-from cglsim.simulation.stepper import SECONDS_PER_CALL, Diverged, Stepper
+from cglsim.simulation.stepper import Diverged, Glimpses, Stepper
 from cglsim.system.discrete import DiscreteSystem
 
 _RUNGS_PER_OCTAVE = 4
@@ -49,15 +49,17 @@ class VariableSteps(Stepper):
         return self._main.time
 
     def advance(self, target: float) -> bool:
-        started = perf_counter()
-        while self._main.time + self._length(self._main) <= target:
-            accepted = self._attempt(self._main, self._length(self._main))
-            self.state = self._main.state
-            self.steps += accepted
-            self.rejected += not accepted
-            if perf_counter() - started > SECONDS_PER_CALL:
-                return False
-        return True
+        """One attempt at a time, so that every step is glimpsed."""
+        self.glimpses, tau = self._none, self._length(self._main)
+        if self.time + tau > target:
+            return True
+        accepted = self._attempt(self._main, tau)
+        self.state = self._main.state
+        self.steps += accepted
+        self.rejected += not accepted
+        if accepted:
+            self.glimpses = Glimpses(self.state[None], self.time, tau)
+        return False
 
     def solution(self, target: float, values: np.ndarray) -> None:
         here = self._main
@@ -72,6 +74,25 @@ class VariableSteps(Stepper):
 
     def state_is_solution(self) -> bool:
         return False
+
+    def coming_step(self, state: np.ndarray, time: float) -> float:
+        here, seconds = (
+            replace(self._main, state=self.system.layout.allocate(), time=time),
+            self.seconds,
+        )
+        here.state[:] = state
+        remaining = self.system.spec.time.end - time or math.inf
+        while not self._attempt(here, tau := min(self._length(here), remaining)):
+            pass
+        self.seconds = seconds
+        return tau
+
+    def take(self, state: np.ndarray, time: float, tau: float, count: int) -> bool:
+        for step in range(count):
+            if self._run(self._program(tau), state, time + step * tau, tau):
+                return False
+            state[:] = self._trial
+        return True
 
     def progress(self) -> dict[str, float]:
         main = self._main
@@ -95,9 +116,8 @@ class VariableSteps(Stepper):
         """Try one step, and choose the length of the next."""
         program = self._program(tau)
         started = perf_counter()
-        if self.system.feeds.unsteady:
-            self.system.feeds.fill_forcing(np.array([here.time]), tau)
-        excess = math.inf if program.run(here.state, self._trial) else self._excess(program)
+        failed = self._run(program, here.state, here.time, tau)
+        excess = math.inf if failed else self._excess(program)
         accepted = excess <= 1
         if accepted:
             here.state, self._trial = self._trial, here.state
@@ -113,6 +133,11 @@ class VariableSteps(Stepper):
         if not accepted and self._length(here) < max(1e-14 * here.time, 1e-100):
             raise Diverged(here.time)
         return accepted
+
+    def _run(self, program: Program, state: np.ndarray, time: float, tau: float) -> int:
+        if self.system.feeds.unsteady:
+            self.system.feeds.fill_forcing(np.array([time]), tau)
+        return program.run(state, self._trial)
 
     def _excess(self, program: Program) -> float:
         size, error = program.peaks()

@@ -63,6 +63,12 @@ class Differences(MatrixAxis):
         transform = fft.dst if self.ends[0] == "dirichlet" else fft.dct
         return np.asarray(transform(values, type=1 if self.ends[0] == self.ends[1] else 3))
 
+    @cached_property
+    def truncation(self) -> np.ndarray:
+        angles = np.pi * (np.arange(self.points) + self.ends.count("dirichlet") / 2) / self._cells
+        symbol = np.cos(np.outer(angles, range(-2, 3))) @ _CENTRED[2] / 12
+        return np.asarray(np.abs(symbol + angles**2) * (self._cells / self.length) ** 2)
+
     def interpolate(self, values: np.ndarray, x: np.ndarray) -> np.ndarray:
         from scipy.interpolate import make_interp_spline
 

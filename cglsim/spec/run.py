@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -173,9 +173,12 @@ class RunSpec(Section):
     def axes(self) -> list[Axis]:
         return [axis.build() for axis in self.domain]
 
-    def evaluate(self, text: str, t: np.ndarray | float = 0.0) -> np.ndarray:
-        """An expression on the grid, in a shape that broadcasts to it."""
-        nodes = np.meshgrid(*(axis.nodes for axis in self.axes()), indexing="ij", sparse=True)
+    def evaluate(
+        self, text: str, t: np.ndarray | float = 0.0, points: Sequence[np.ndarray] = ()
+    ) -> np.ndarray:
+        """An expression on the grid, or at other points along each axis. Its shape broadcasts."""
+        points = points or [axis.nodes for axis in self.axes()]
+        nodes = np.meshgrid(*points, indexing="ij", sparse=True)
         grid = dict(zip(self.coordinates, nodes, strict=True))
         return parse(text)({**self.parameters, **grid, "t": t})
 
