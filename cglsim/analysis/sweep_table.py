@@ -60,7 +60,7 @@ def _judge(points: Sequence[list[Address | None]], written: dict[str, Any]) -> l
                 run, *finer = map(reader.read, filter(None, addresses))
                 verdict = judge(run, settings, *finer)
                 row |= {name: run.attrs[name] for name in row if name in run.attrs}
-                row |= verdict.as_attrs() | verdict.numbers
+                row |= verdict.as_row()
     return rows
 
 

@@ -8,16 +8,18 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from cglsim.evidence.examining import examine
 from cglsim.initial.files import as_state
 from cglsim.simulation.capacity import usable_cores
 from cglsim.simulation.running import Run
 from cglsim.spec.errors import SpecError, brief, located
 from cglsim.spec.reading import read_document, resolve
 from cglsim.spec.run import RunSpec
+from cglsim.store.evidence import Evidence
 from cglsim.store.format import RunData
 from cglsim.study.study import split
 from cglsim.study.tasks import with_half_step
-from cglsim.verdict.judging import judge
+from cglsim.verdict.judging import judge, with_verdict
 
 
 class SingleRun:
@@ -60,6 +62,13 @@ class SingleRun:
     def _judged(self, result: RunData) -> RunData:
         finer = None
         if self._finer:
-            finer = dataclasses.replace(self.run, spec=self._finer, name="").in_memory()
-        result.attrs |= judge(result, self._settings, finer).as_attrs()
+            run = dataclasses.replace(self.run, spec=self._finer, name="")
+            finer = self._examined(run, run.in_memory())
+        verdict = judge(self._examined(self.run, result), self._settings, finer)
+        result.attrs = with_verdict(result.attrs, verdict)
+        return result
+
+    def _examined(self, run: Run, result: RunData) -> RunData:
+        if Evidence.of(result.attrs).request != (request := self._settings.trust.request()):
+            result.attrs["evidence"] = examine(run.spec, result, request, run.threads).to_json()
         return result

@@ -13,6 +13,7 @@ from cglsim.store.format import Series
 
 _LIT = 0.1  # a place is occupied where |u| is above this share of its peak
 _EDGE = 0.05  # this share of an axis, at each end, is its edge
+_BACKGROUND_POINTS = 256
 _CONFINED = 0.8  # a state that occupies less of an axis than this has edges to speak of
 
 
@@ -55,6 +56,9 @@ class Observer:
         flat = modulus.reshape(len(u), -1)
         marginals = [self._marginal(modulus, k) for k in range(len(self._axes))]
         mass = (marginals[0] * self._axes[0].weights).sum(axis=1)
+        if self._spec.equation.forcing:
+            pulse = _above_background(u, modulus)
+            marginals = [self._marginal(pulse, k) for k in range(len(self._axes))]
         volume = np.prod([axis.weights.sum() for axis in self._axes])
         rows = {
             "mass": mass,
@@ -92,8 +96,7 @@ class Observer:
             peak = marginal.max(axis=1)
             lit = marginal > _LIT**2 * peak[:, None]
             shares.append((lit * axis.weights).sum(axis=1) / axis.weights.sum())
-            inset = np.minimum(axis.nodes - axis.nodes[0], axis.nodes[-1] - axis.nodes)
-            edges.append(np.sqrt(marginal[:, inset <= _EDGE * axis.length].max(axis=1) / peak))
+            edges.append(np.sqrt(_at_edge(axis, marginal) / peak))
         occupancy = np.min(shares, axis=0)
         # A stripe is meant to touch the edges that it runs between.
         counted = (np.array(shares) < _CONFINED) | (occupancy >= _CONFINED)
@@ -111,6 +114,27 @@ class Observer:
         first[:] = modulus[-1]
         self.memory[key] = first
         return np.asarray(np.sqrt(moved / spread))
+
+
+def _above_background(u: np.ndarray, modulus: np.ndarray) -> np.ndarray:
+    """|u − b|, where a pulse stands on the flat background b that a forcing keeps up; or |u|."""
+    column, rows = (-1, *[1] * (u.ndim - 1)), u.reshape(len(u), -1)
+    some = rows[:, :: -(-rows.shape[1] // _BACKGROUND_POINTS) | 1]
+    background = np.median(some.real, axis=1) + 1j * np.median(some.imag, axis=1)
+    ripple = np.median(np.abs(some - background[:, None]), axis=1)
+    height = modulus.reshape(len(u), -1).max(axis=1) - np.abs(background)
+    stands = (height > _LIT * np.abs(background)) & (ripple < _LIT * height)
+    return np.asarray(np.abs(u - (background * stands).reshape(column)), float)
+
+
+def _at_edge(axis: Axis, density: np.ndarray) -> np.ndarray:
+    """A ring's ends are nowhere in particular, so its edge is wherever it is quietest."""
+    if not axis.periodic:
+        inset = np.minimum(axis.nodes - axis.nodes[0], axis.nodes[-1] - axis.nodes)
+        return np.asarray(density[:, inset <= _EDGE * axis.length].max(axis=1))
+    starts = np.unique((np.arange(0, 1, _EDGE) * axis.points).astype(int))
+    pieces = np.maximum.reduceat(density, starts, axis=1)
+    return np.asarray(np.maximum(pieces, np.roll(pieces, 1, axis=1)).min(axis=1))
 
 
 def _squares(rows: np.ndarray) -> np.ndarray:

@@ -41,7 +41,7 @@ class Prober:
             )
         numbers |= {"tail": tail, "grid_rate": grid_rate}
         finite = {name: value if math.isfinite(value) else 1e30 for name, value in numbers.items()}
-        return Probe(time=time, step=tau, span=steps * tau, **finite)
+        return Probe(time=time, step=tau, finer=tau / parts, span=steps * tau, **finite)
 
     def _response(self, state: np.ndarray, time: float, tau: float) -> dict[str, float]:
         """How fast the state moves, and how its growth and its frequency follow its amplitude."""

@@ -15,12 +15,15 @@ import numpy as np
 from cglsim.compute.kernel_cache import jit
 from cglsim.observe.spectra import Spectra
 from cglsim.observe.zeros import ZeroCounter
+from cglsim.simulation.equal_steps import EqualSteps
 from cglsim.simulation.probes import Prober
 from cglsim.simulation.stepper import Stepper
+from cglsim.simulation.variable_steps import VariableSteps
 from cglsim.spec.expressions import parse
 from cglsim.spec.run import RunSpec
 from cglsim.store.checks import Checks
-from cglsim.store.format import Checkpoint
+from cglsim.store.format import Checkpoint, RunData
+from cglsim.system.discrete import DiscreteSystem
 
 _SHARE_OF_STEPS = 0.04
 _FREE_POINT_STEPS = 2**17  # so little work is lost beside a run's set-up
@@ -99,6 +102,19 @@ class SelfCheck:
         self._waiting = [
             each for each in self._waiting if each[0] > done and each[0] >= stepper.time
         ]
+
+
+def checks_at_snapshots(spec: RunSpec, run: RunData, threads: int) -> Checks:
+    """For a run of format 1, which did not watch itself: the same probes, from what it kept."""
+    times, system = np.asarray(run["time"][:]), DiscreteSystem(spec, threads)
+    stepper = (EqualSteps if spec.time.steps else VariableSteps)(system, run.final_state())
+    probe, steps = Prober(stepper, Spectra(spec)), _schedule(spec)[1]
+    checks = Checks(since=spec.time.end)
+    for row in np.unique(np.linspace(0, times.size - 1, 14).round().astype(int)):
+        state = system.layout.pack(np.stack([run[name][row] for name in run.attrs["fields"]]))
+        room = steps * spec.time.end / max(run.attrs["steps"], 1)
+        checks.probes.append(probe(state, max(min(times[row], spec.time.end - room), 0.0), steps))
+    return checks
 
 
 def _schedule(spec: RunSpec) -> tuple[list[tuple[float, float]], int]:

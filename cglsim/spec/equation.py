@@ -189,6 +189,11 @@ class Equation(Section):
         """The highest power of |u|² in the nonlinearity, and at least 1."""
         return int(max(np.flatnonzero(self.polynomial().any(axis=0)), default=0)) + 1
 
+    def rate_at(self, peak: float) -> float:
+        """How fast the gain and the nonlinearity act on a state of this height."""
+        rates = np.abs(self.polynomial()) * peak ** np.array([2, 4, 6])
+        return float(max(rates.max(), np.abs(self.alpha2).max()))
+
     def is_fractional(self) -> bool:
         return any(power != 1 for power in self.laplacian_power)
 

@@ -7,7 +7,7 @@ OBSERVABLES = {
     "min_abs": "min |u|",
     "max_abs": "max |u|",
     "winding": "winding number",
-    "phase_slips": "phase slips seen",
+    "phase_slips": "zeros of u",
     "defects": "defects",
     "pulse_centre": "pulse centre in x",
     "pulse_width": "pulse width in x",
@@ -28,6 +28,22 @@ SUMMARIES = {
     "mass_max": "greatest ∫|u|²",
     "lyapunov": "largest Lyapunov exponent",
 }
+# What a verdict rests on. A run has them as attributes too.
+MEASUREMENTS = {
+    "step_error": "error of the steps",
+    "step_change": "change with half the step",
+    "defect_density": "defect density",
+    "frequency": "frequency",
+    "speed": "speed in x",
+    "speed_y": "speed in y",
+    "speed_z": "speed in z",
+    "period": "period",
+    "growth_rate": "growth rate",
+    "growth_rate_error": "error of the growth rate",
+    "lyapunov": SUMMARIES["lyapunov"],
+    "lyapunov_error": "error of the Lyapunov exponent",
+    "kaplan_yorke": "Kaplan–Yorke dimension",
+}
 
 
 def observables_of(dimensions: int) -> list[str]:
@@ -42,7 +58,7 @@ def of_field(name: str, field: str) -> str:
 
 
 def describe(name: str) -> str:
-    known, (stem, _, field) = OBSERVABLES | SUMMARIES, name.rpartition("_")
+    known, (stem, _, field) = OBSERVABLES | SUMMARIES | MEASUREMENTS, name.rpartition("_")
     if name not in known and stem in known:
         return (
             known[stem].replace("|u|", f"|{field}|")

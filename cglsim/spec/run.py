@@ -182,6 +182,16 @@ class RunSpec(Section):
         grid = dict(zip(self.coordinates, nodes, strict=True))
         return parse(text)({**self.parameters, **grid, "t": t})
 
+    def is_autonomous(self) -> bool:
+        timed = any("t" in parse(text).names for text in self.equation.forcing or ())
+        return not (timed or self.equation.noise)
+
+    def is_conservative(self) -> bool:
+        equation = self.equation
+        gains = [equation.alpha1, equation.alpha2, equation.polynomial(), equation.cross_coupling()]
+        gains += [self.evaluate(text) for text in equation.potential or ()]
+        return not (equation.forcing or equation.noise or any(np.real(g).any() for g in gains))
+
     def kept_fineness(self) -> float:
         """Dealiasing keeps the modes below this: a product of p of them cannot fold onto one."""
         return 1 / (self.equation.degree() + 1) - 1e-12 if self.dealias else np.inf

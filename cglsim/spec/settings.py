@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+import json
+from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from cglsim.spec.errors import SpecError
-from cglsim.spec.values import OneOrMore, Positive, Section, at_most, one_of
+from cglsim.spec.values import OneOrMore, Positive, Section, Whole, at_least, at_most, one_of
 
 QUANTITIES = ("modulus", "intensity", "real", "imag", "phase")
 Quantity = one_of(QUANTITIES, "quantity")
+
+
+# Raise this when the evidence would come out otherwise; stored runs are then examined again.
+EVIDENCE_VERSION = 1
 
 
 class Regimes(Section):
@@ -26,6 +31,10 @@ class Regimes(Section):
     """Uniform, or a plane wave: max |u| − min |u| is below this share of max |u|."""
     still: Positive = 0.25
     """Frozen: `modulus_change` adds up to less than this."""
+    repeats: Positive = 3e-3
+    """Periodic: |u|² comes back to within this share of how far it goes."""
+    near: Positive = 0.02
+    """A run is at a steady state if it ends this near, as a share of its largest value."""
     trend: Positive = 0.02
     """A transient: a quantity drifts by more than this share between the halves of the window."""
 
@@ -35,10 +44,27 @@ class Trust(Section):
     """The grid is under-resolved where `spectral_tail` is above this."""
     edge_level: Positive = 1e-2
     """A pulse reaches the boundary where `edge_level` is above this."""
+    step_error: Positive = 3e-3
+    """The step is too long where `step_error` is above this. It bounds differences' error too."""
+    evidence: bool = True
+    """Whether to look for a steady state and its spectrum, a period, or a Lyapunov exponent."""
+    exponents: Annotated[Whole, at_least(0), at_most(1000)] = 0
+    """How many Lyapunov exponents to measure in any case. Each costs up to half a run."""
     half_step: bool = False
     """Whether to repeat each run with half the step, or a hundredth of the tolerance."""
     step_change: Positive = 1e-2
     """How far that may move the final |u|, or the statistics of a run that never settles."""
+
+    @model_validator(mode="after")
+    def _settle(self) -> Self:
+        if self.exponents and not self.evidence:
+            raise SpecError("they are part of the `evidence`, which is turned off", "exponents")
+        return self
+
+    def request(self) -> str:
+        """What is measured about a finished run. No threshold is part of it."""
+        asked = {"dynamics": self.evidence, "exponents": self.exponents}
+        return json.dumps(asked | {"version": EVIDENCE_VERSION})
 
 
 class Figures(Section):

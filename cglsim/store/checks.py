@@ -12,6 +12,7 @@ class Probe(NamedTuple):
 
     time: float
     step: float
+    finer: float  # the step that it was compared with
     span: float  # the time that it followed
     error: float  # at the end of that
     rate: float  # at which the error still grew, in the second half

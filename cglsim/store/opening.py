@@ -95,10 +95,10 @@ def verified_reading(path: Path) -> Iterator[None]:
 
 
 def annotate(path: Path, attrs: dict[str, Any]) -> None:
-    """Change attributes of a finished store, in one step."""
+    """Replace the attributes of a finished store, in one step."""
     metadata = json.loads((path / "zarr.json").read_bytes())
-    if any(metadata["attributes"].get(name) != value for name, value in attrs.items()):
-        metadata["attributes"].update(attrs)
+    if metadata["attributes"] != attrs:
+        metadata["attributes"] = attrs
         write_text(path / "zarr.json", json.dumps(metadata, indent=2))
 
 

@@ -46,6 +46,27 @@ class Operator:
         return self.compile(lambda s, w, _: self.system.tangent(State(self.point)).f(w, 0))
 
     @functools.cached_property
+    def nonlinear_derivative(self) -> Map:
+        """w → g′(u)·w."""
+        return self.compile(lambda s, w, _: self.system.tangent(State(self.point)).g(w, 0))
+
+    @functools.cached_property
+    def linear_part(self) -> Map:
+        """w → Kw."""
+        return self.compile(lambda s, w, _: self.system.linear.apply(w))
+
+    @functools.cached_property
+    def dealiased(self) -> Map:
+        """Only with `dealias`, where every program ends by removing the finest modes."""
+        return self.compile(lambda s, w, _: w)
+
+    @functools.cached_property
+    def largest_rate(self) -> float:
+        """About the norm of F′, for judging round-off."""
+        w = np.exp(2j * np.pi * np.random.default_rng(0).random(self.shape))
+        return float(np.abs(self.derivative(w)).max() + np.abs(self.linear_part(w)).max()) or 1.0
+
+    @functools.cached_property
     def gradients(self) -> dict[int, Map]:
         """The derivative along each periodic axis."""
         linear = self.system.linear

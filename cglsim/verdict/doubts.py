@@ -1,11 +1,14 @@
-"""The doubts that a run can raise."""
+"""The doubts that a run can raise. A verdict adds its own number and remedy to each."""
 
 DOUBTS = {
-    "initial_unresolved": "the grid does not resolve the initial state; use more points, or "
-    "check that it fits the boundary conditions",
-    "unresolved": "the grid does not resolve the solution; use more points",
-    "boundary": "a pulse reaches the boundary; use a longer interval",
-    "transient": "the transient has not ended; use a later end",
-    "step": "half the step gives another result; use a shorter step",
-    "wall_instability": "the differences at a wall have a growing mode; use `basis: chebyshev`",
+    "step": "the steps are too long",
+    "unresolved": "the grid does not resolve the solution",
+    "initial_unresolved": "the grid does not resolve the initial state",
+    "term_unresolved": "the grid does not resolve the potential or the forcing",
+    "wall_instability": "the differences at a wall have a growing mode",
+    "boundary": "a pulse feels a wall, or its own tail",
+    "unstable": "the state is unstable, and any disturbance would make it leave",
+    "transient": "the transient has not ended",
+    "conservative": "the equation loses nothing, so the run need never settle",
+    "unclassified": "the evidence names no regime",
 }

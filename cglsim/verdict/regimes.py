@@ -1,52 +1,56 @@
-"""The rules that name a regime. docs/sweeps.md states them in words."""
+"""The name of a regime: its motion, and its shape. docs/verdicts.md states the rules in words."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
+from cglsim.verdict.facts import Facts
+from cglsim.verdict.motions import AT_REST, Finding
 from cglsim.verdict.window import Window
 
 UNSETTLED = ("phase_turbulence", "defect_turbulence", "pulsating_soliton", "undecided")
 
 
-def regime_of_run(windows: Sequence[Window]) -> str:
+def regimes_of_fields(facts: Facts, found: Finding) -> list[str]:
+    return [_regime(facts, found, number) for number in range(len(facts.windows))]
+
+
+def agreed(regimes: list[str]) -> str:
     """The regime on which all the fields that survive agree."""
-    regimes = {_regime(window) for window in windows} - {"decayed"} or {"decayed"}
-    return regimes.pop() if len(regimes) == 1 else "undecided"
+    distinct = set(regimes) - {"decayed"} or set(regimes)
+    return distinct.pop() if len(distinct) == 1 else "undecided"
 
 
-def _regime(w: Window) -> str:
-    if w.decayed:
+def _regime(facts: Facts, found: Finding, field: int) -> str:
+    w, steady = facts.windows[field], found.steady
+    if w.decayed or (steady and found.motion in AT_REST and not steady.masses[field]):
         return "decayed"
+    if found.motion in AT_REST:
+        return _at_rest(w, steady.flat[field] if steady else w.flat)
+    if found.motion != "unknown":
+        return _at_rest(w, True) if w.flat and w.variation("mass") < 1e-9 else _changing(w)
+    # No motion was established, so the samples must speak.
     if w.transient:
         return "undecided"
-    if w.localised:
-        return _soliton(w)
-    if w.flat:
-        return "uniform" if w["coherence"].min() > 0.5 and not _wound(w) else "plane_wave"
     # In a glass of spirals, the defects between the cells never quite come to rest.
-    glassy = "defects" in w and w["defects"].any() and not np.ptp(w["defects"])
-    if glassy or w["modulus_change"][1:].sum() < w.rules.still:
+    glassy = "defects" in w and w["defects"].any() and not np.ptp(w["defects"]) and not w.localised
+    if glassy:
         return "frozen" if w.variation("mass") < w.rules.steady else "undecided"
-    if (w["defects"] if "defects" in w else w["phase_slips"][1:]).any():
-        return "defect_turbulence"
-    # Slips of opposite sign can hide between two samples, so |u| must stay well clear of 0.
-    return "phase_turbulence" if w.contrast.max() < 0.8 else "undecided"
+    if w.flat or w.still:
+        # It looks steady. If that was tried, and no steady state is there, it is creeping.
+        return "undecided" if facts.evidence.unrest is not None else _at_rest(w, w.flat)
+    return _changing(w) if not w.localised or w.swinging else "undecided"
 
 
-def _wound(w: Window) -> bool:
-    return "winding" in w and bool(np.abs(w["winding"][-1]) > 0.5)
+def _at_rest(w: Window, flat: bool) -> str:
+    if flat:
+        wound = "winding" in w and np.abs(w["winding"][-1]) > 0.5
+        return "uniform" if w["coherence"][-1] > 0.5 and not wound else "plane_wave"
+    return "stationary_soliton" if w.localised else "frozen"
 
 
-def _soliton(w: Window) -> str:
-    # A pulse that moves shows a ripple in max |u|, as its peak passes between the nodes.
-    ripple = w.rules.steady if w["modulus_change"][1:].sum() < w.rules.still else 0.05
-    if w.variation("mass") < w.rules.steady and w.variation("max_abs") < ripple:
-        return "stationary_soliton"
-    swinging = w["mass"] if w.variation("mass") >= w.rules.steady else w["max_abs"]
-    half = swinging.size // 2
-    turns = np.count_nonzero(np.diff(np.diff(swinging) > 0))
-    sustained = np.ptp(swinging[half:]) > 0.7 * np.ptp(swinging[:half]) or w.variation("mass") > 0.1
-    return "pulsating_soliton" if turns >= 2 and sustained else "undecided"
+def _changing(w: Window) -> str:
+    if w.localised:
+        return "pulsating_soliton"
+    zeros = w["defects"] if "defects" in w else w["phase_slips"][1:]
+    return "defect_turbulence" if np.nan_to_num(zeros).any() else "phase_turbulence"

@@ -57,7 +57,7 @@ class Window:
 
     @functools.cached_property
     def transient(self) -> bool:
-        if self.times.size < _FEWEST_SAMPLES or self._too_short():
+        if self.too_short:
             return True
         if abs(self._drift(self["mass"])) > self.rules.trend or self._coarsening():
             return True
@@ -69,11 +69,27 @@ class Window:
             return drift > self.rules.trend and self.contrast[-1] > 1e-10
         return abs(drift) > self.rules.trend
 
-    def _too_short(self) -> bool:
-        equation, rho = self._equation, self["max_abs"].max() ** 2
-        rates = np.abs(equation.polynomial()) * rho ** np.arange(1, 4)
-        rate = max(rates.max(), np.abs(equation.alpha2).max())
-        return bool((self.times[-1] - self.times[0]) * rate < _FEWEST_TIME_SCALES)
+    @functools.cached_property
+    def too_short(self) -> bool:
+        scales = (self.times[-1] - self.times[0]) * self._equation.rate_at(self["max_abs"].max())
+        return bool(self.times.size < _FEWEST_SAMPLES or scales < _FEWEST_TIME_SCALES)
+
+    @functools.cached_property
+    def still(self) -> bool:
+        if self.variation("mass") >= self.rules.steady:
+            return False
+        if self["modulus_change"][1:].sum() < self.rules.still:
+            return True
+        # A pulse that moves shows a ripple in max |u|, as its peak passes between the nodes.
+        return self.localised and self.variation("max_abs") < 0.05
+
+    @functools.cached_property
+    def swinging(self) -> bool:
+        """Whether the mass, or failing that the peak, keeps going up and down."""
+        values = self["mass" if self.variation("mass") >= self.rules.steady else "max_abs"]
+        half, turns = values.size // 2, np.count_nonzero(np.diff(np.diff(values) > 0))
+        sustained = np.ptp(values[half:]) > 0.7 * np.ptp(values[:half])
+        return bool(turns >= 2 and (sustained or self.variation("mass") > 0.1))
 
     def _coarsening(self) -> bool:
         """Defects vanish and none is born, or the last of them has gone."""

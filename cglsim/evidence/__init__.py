@@ -1,0 +1,1 @@
+"""Examining a finished run: the measurements on which its verdict rests."""

@@ -1,0 +1,38 @@
+"""All the evidence about one run."""
+
+from __future__ import annotations
+
+import json
+
+import numpy as np
+
+from cglsim.compute.machine import blas_on_one_thread
+from cglsim.evidence.divergence import divergence
+from cglsim.evidence.dynamics import Examination
+from cglsim.evidence.sampling import sampling_errors
+from cglsim.simulation import capacity
+from cglsim.simulation.self_check import checks_at_snapshots
+from cglsim.spec.run import RunSpec
+from cglsim.store.evidence import Evidence
+from cglsim.store.format import RunData
+
+_STATES = 30  # in memory at once, beside the Krylov bases
+
+
+def examine(spec: RunSpec, run: RunData, request: str, threads: int) -> Evidence:
+    """`request` comes from `Trust.request`."""
+    evidence, asked = Evidence(request), json.loads(request)
+    if not run.variables:
+        return evidence  # its pre-run diverged
+    evidence.autonomous, evidence.conservative = spec.is_autonomous(), spec.is_conservative()
+    with blas_on_one_thread(), np.errstate(all="ignore"):
+        if run.attrs["status"] != "ok":
+            evidence.divergence = divergence(spec, run, threads)
+            return evidence
+        evidence.sampling = sampling_errors(spec, run.final_state)
+        if "checks" not in run.attrs:
+            evidence.checks = checks_at_snapshots(spec, run, threads).to_json()
+        fits = _STATES * spec.equation.fields * spec.points * 16 < capacity.usable_memory()
+        if asked["dynamics"] and spec.observables.record and not spec.equation.noise and fits:
+            Examination(spec, run, threads).add_to(evidence, asked["exponents"])
+    return evidence

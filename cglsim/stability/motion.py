@@ -1,0 +1,87 @@
+"""Follows a state for just as long as it takes to see that it repeats, or is chaotic."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cglsim.stability.lyapunov import Twins
+from cglsim.stability.recurrence import Recurrence, Return
+from cglsim.stability.shapes import Shapes
+from cglsim.store.evidence import is_positive
+from cglsim.system.flow import Flow
+
+_RADIANS_PER_LOOK = 0.3
+_MOST_LOOKS, _MOST_RETURNS = 4000, 64
+_EXACT_RETURN = 1e-4  # after it there is no need to wait for a longer cycle
+_STEPS_PER_RESCALING, _GROWTH_OF_CHAOS = 64, 6
+
+
+@dataclass
+class Motion:
+    duration: float = 0.0
+    returns: list[Return] = field(default_factory=list)
+    exponents: list[float] = field(default_factory=list)
+    errors: list[float] = field(default_factory=list)
+    averaged_over: float = 0.0
+    diverged: bool = False
+
+
+class Follower:
+    def __init__(self, flow: Flow, shapes: Shapes, u: np.ndarray, time: float) -> None:
+        self._flow, self._shapes, self._u, self._time = flow, shapes, u, time
+
+    def pace(self, tau: float) -> tuple[float, float]:
+        """The rate at which the shape changes, and that at which its change turns."""
+        state, seen, stride = self._flow.layout.pack(self._u), [], 4
+        for look in range(3):
+            seen.append(self._shapes.of(self._flow.layout.unpack(state)))
+            if look < 2 and self._flow.take(state, self._time + look * stride * tau, tau, stride):
+                return math.inf, math.inf
+        a, b, c = (self._shapes.aligned(shape, seen[1]) for shape in seen)
+        moved, interval = float(np.linalg.norm(c - a)) / 2, stride * tau
+        turned = float(np.linalg.norm(a - 2 * b + c)) / (moved or 1)
+        return moved / (self._shapes.relief(b) or 1) / interval, turned / interval
+
+    def follow(
+        self, tau: float, turning: float, fewest: int, most: int, exponents: int = 1
+    ) -> Motion:
+        """Between `fewest` and `most` steps. With several exponents it takes the most."""
+        flow = self._flow
+        stride = int(min(max(_RADIANS_PER_LOOK / (turning * tau or 1e-9), 1), 1 + most / 256))
+        leg = min(-(-_STEPS_PER_RESCALING // stride), 1 + most // (32 * stride))
+        state = flow.layout.pack(self._u)
+        recurrence = Recurrence(self._shapes, self._u, stride * tau)
+        twins, motion = Twins(flow, state, exponents), Motion(returns=recurrence.returns)
+        taken, next_reckoning, looking = 0, most // 64, True
+        while taken < most:
+            start = self._time + taken * tau
+            for look in range(leg if looking else 1):
+                count = stride if looking else stride * leg
+                motion.diverged |= bool(flow.take(state, start + look * stride * tau, tau, count))
+                if looking and not motion.diverged:
+                    recurrence.show(flow.layout.unpack(state))
+            if motion.diverged or not twins.follow(start, tau, stride * leg):
+                return Motion(taken * tau, diverged=True)
+            taken += stride * leg
+            repeats = any(each.miss < _EXACT_RETURN for each in recurrence.returns)
+            if taken >= min(next_reckoning, most) or (repeats and looking):
+                next_reckoning = taken * 5 // 4
+                values, errors, motion.averaged_over = twins.exponents()
+                motion.exponents, motion.errors = values.tolist(), errors.tolist()
+                growth = values[0] * motion.averaged_over
+                chaotic = is_positive(values[0], errors[0], motion.averaged_over)
+                looking &= not repeats and not (chaotic and growth > _GROWTH_OF_CHAOS)
+                looking &= taken < _MOST_LOOKS * stride and len(recurrence.returns) < _MOST_RETURNS
+                # An exponent this small would not show by the last step either.
+                hopeless = taken > most / 3 and growth * most / taken < 2
+                if exponents == 1 and (
+                    repeats
+                    or taken >= fewest
+                    and (chaotic or hopeless and not (looking and recurrence.returns))
+                ):
+                    break
+        motion.duration = taken * tau
+        return motion

@@ -1,0 +1,33 @@
+"""All that a verdict is drawn from: a run's spec, samples, checks and evidence, as stored."""
+
+from __future__ import annotations
+
+import json
+
+from cglsim.spec.domain import AxisSpec
+from cglsim.spec.equation import Equation
+from cglsim.spec.settings import Settings
+from cglsim.spec.timing import Time
+from cglsim.store.checks import Checks
+from cglsim.store.evidence import Evidence
+from cglsim.store.format import RunData
+from cglsim.verdict.window import Window
+
+
+class Facts:
+    def __init__(self, run: RunData, settings: Settings) -> None:
+        self.run, self.rules, self.trust = run, settings.regimes, settings.trust
+        # Only these sections: the file that the run started from may be gone.
+        spec = json.loads(run.attrs["spec"])
+        self.equation, self.time = Equation.read(spec["equation"]), Time.read(spec["time"])
+        axes = spec["domain"] if isinstance(spec["domain"], list) else [spec["domain"]]
+        self.domain = [AxisSpec.read(axis) for axis in axes]
+        self.precision: str = spec.get("precision", "double")
+        self.evidence = Evidence.of(run.attrs)
+        checks = run.attrs.get("checks") or self.evidence.checks
+        self.checks = Checks.from_json(checks) if checks else Checks()
+        self.diverged: bool = run.attrs["status"] != "ok"
+        series = {} if self.diverged else run.observables()
+        fields = run.attrs["fields"] if series else ()
+        self.windows = [Window(series, name, self.equation, self.rules) for name in fields]
+        self.alive = [window for window in self.windows if not window.decayed]

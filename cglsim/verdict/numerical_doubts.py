@@ -1,0 +1,101 @@
+"""Whether the steps and the grid were good enough."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from cglsim.verdict import remedies
+from cglsim.verdict.error_estimates import Errors
+from cglsim.verdict.facts import Facts
+from cglsim.verdict.motions import Finding
+from cglsim.verdict.window import Window
+
+Doubt = tuple[str, str]  # its name, and its number and remedy
+_LEEWAY_OF_A_TERM = 10  # the equation smooths what a term feeds it
+
+
+def step_error(facts: Facts, found: Finding) -> float:
+    if not facts.checks.probes:
+        return math.nan
+    errors, steady = Errors(facts.checks.probes, facts.time.end), found.steady
+    if found.motion == "chaotic":
+        return errors.of_steps_per_time()
+    if steady and steady.growth_rate < 0 and not steady.neutral_modes and any(steady.masses):
+        # With no phase or position to drift, the exact solution ends on that very state.
+        return min(errors.of_steps(), max(steady.distance, errors.probes[-1].error))
+    return errors.of_steps()
+
+
+def doubts_of_steps(facts: Facts, found: Finding, error: float) -> Iterator[Doubt]:
+    if error > (allowed := facts.trust.step_error):
+        size = f"about {error:.1g}" if error < 0.5 else "as large as the state"
+        unit = " per unit of time" * (found.motion == "chaotic")
+        remedy = remedies.shorter_steps(facts, error / allowed, facts.checks.probes)
+        if facts.precision == "single" and error < 1e-6 * facts.run.attrs["steps"]:
+            remedy = "use `precision: double`, as round-off adds up over this many steps"
+        yield "step", f"their error is {size}{unit}; {remedy}"
+
+
+def doubts_of_grid(facts: Facts, found: Finding) -> Iterator[Doubt]:
+    allowed, attrs = facts.trust.spectral_tail, facts.run.attrs
+    tail = max((_worst_tail(window) for window in facts.windows), default=0.0)
+    brief = [probe.tail for probe in facts.checks.probes if probe.lasting]
+    if brief and facts.windows:
+        # Only if it is the event that is rough, and not the noise that the run began with.
+        calm = max(window.whole_run("spectral_tail")[0] for window in facts.windows)
+        tail = max([tail, *(each for each in brief if each > 2 * calm)])
+    if not facts.windows and not facts.diverged:
+        tail = max((p.tail for p in facts.checks.probes if p.time > facts.time.end / 2), default=0)
+    if tail > allowed:
+        remedy = remedies.more_points(facts, remedies.factor_for_tail(tail, allowed))
+        if facts.equation.noise:
+            remedy = (
+                "white noise is rough on any grid, so see that your figures hold on a finer one"
+            )
+        yield "unresolved", f"its spectral tail reaches {tail:.1g}; {remedy}"
+    elif facts.checks.probes and not facts.diverged:
+        yield from _doubt_of_differences(facts, found)
+
+    error, factor = facts.evidence.sampling.get("initial", (0.0, 0.0))
+    if error <= allowed < attrs.get("initial_tail", 0):
+        error, factor = (
+            attrs["initial_tail"],
+            factor or remedies.factor_for_tail(attrs["initial_tail"], allowed),
+        )
+    if error > allowed:
+        fix = "smooth it, and see that it fits the boundary conditions: no grid would mend it"
+        yield "initial_unresolved", _missed("it", error, facts, factor, fix)
+    for key in ("potential", "forcing"):
+        error, factor = facts.evidence.sampling.get(key, (0.0, 0.0))
+        if error > _LEEWAY_OF_A_TERM * max(allowed, tail * (key == "potential")):
+            yield "term_unresolved", _missed(f"the {key}", error, facts, factor, "smooth it")
+    if (growth := attrs.get("spurious_growth", 0)) > 1:
+        yield "wall_instability", f"it grows by exp({growth:.3g}); use `basis: chebyshev`"
+
+
+def _missed(what: str, error: float, facts: Facts, factor: float, otherwise: str) -> str:
+    remedy = remedies.more_points(facts, factor) if factor else otherwise
+    return f"the nodes miss {min(error, 1):.1g} of {what}; {remedy}"
+
+
+def _worst_tail(w: Window) -> float:
+    """Over the whole run, but for a rough start that is dying away, and for what has decayed."""
+    tails, peaks = np.nan_to_num(w.whole_run("spectral_tail")), w.whole_run("max_abs")
+    counted = tails > 2 * np.minimum.accumulate(tails)
+    counted[-w.times.size :] = True
+    if w.decayed:
+        counted &= peaks > w.rules.decayed * peaks.max()
+    return float(tails[counted].max(initial=0))
+
+
+def _doubt_of_differences(facts: Facts, found: Finding) -> Iterator[Doubt]:
+    """They have an error of order four even on a state with no tail, and it turns the phase."""
+    error, steady = Errors(facts.checks.probes, facts.time.end).of_differences(), found.steady
+    if found.motion == "chaotic" or (steady and not any(steady.frequencies)):
+        error /= facts.time.end
+    if error > (allowed := facts.trust.step_error):
+        remedy = remedies.more_points(facts, (4 * error / allowed) ** 0.25)
+        yield "unresolved", f"the differences err by about {min(error, 1):.1g}; {remedy}"
