@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import difflib
+import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -39,6 +40,21 @@ def suggestion(name: object, known: Iterable[str]) -> str:
     if close:
         return f"did you mean `{by_lower_case[close[0]]}`?"
     return f"choose from {', '.join(known)}" if known else "there are none"
+
+
+def unknown_key(key: object, known: Iterable[str]) -> SpecError:
+    """Within {…}, YAML makes a key of whatever it cannot split, so the key shows the slip."""
+    text, known = str(key), list(known)
+    first = re.split(r"[\s=]", text)[0]
+    if ":" in text:
+        hint = "put a space after the colon"
+    elif re.match(r"[-+]?\d", text):
+        hint = "write decimals with a point, and a list within […]"
+    elif first in known:
+        hint = f"write `{first}: {text.removeprefix(first).lstrip(' =')}`"
+    else:
+        hint = suggestion(text, known)
+    return SpecError(f"unknown key; {hint}", text)
 
 
 def brief(value: object) -> str:

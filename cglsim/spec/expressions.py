@@ -131,7 +131,10 @@ class Expression:
                 raise self._error(
                     "check its brackets; inside {…} or […], a formula with a comma needs quotes"
                 ) from None
-            raise self._error("check its brackets, and write products with `*`") from None
+            raise self._error(
+                "check its brackets, and write products with `*`; in a list, put a comma "
+                "between the values"
+            ) from None
 
     def _build(self, node: ast.expr, depth: int) -> _Evaluator:
         if depth > DEEPEST:

@@ -76,15 +76,22 @@ def overlay(base: Any, changes: Any, key: str = "") -> Any:
     """Sections merge key by key; `null` removes a key; any other value replaces the old one."""
     if isinstance(base, list) and isinstance(changes, list) and key == "domain":
         pairs = zip(base + [{}] * len(changes), changes, strict=False)
-        return [overlay(old, new) for old, new in pairs]
-    if not (isinstance(base, Mapping) and isinstance(changes, Mapping)) or key == "output":
+        return [overlay(old, new, "axis") for old, new in pairs]
+    if not (isinstance(base, Mapping) and isinstance(changes, Mapping)):
         return changes
-    merged = dict(base)
+    displaced: tuple[str, ...] = ("times", "every") if key == "output" else ()
     if key in ("time", "reference", "check") and any(name in changes for name in _STEP_KEYS):
-        merged = {name: value for name, value in merged.items() if name not in _STEP_KEYS}
+        displaced = _STEP_KEYS
+    merged = {name: value for name, value in base.items() if name not in displaced}
+    # Slips must survive, to be refused. YAML reads `{nu:-0.1}` as a key whose value is null,
+    # and lines of `nu:-0.1` as text in the place of a section.
     for name, value in changes.items():
-        merged[name] = overlay(merged.get(name), value, name)
-    return {name: value for name, value in merged.items() if value is not None}
+        old = merged.get(name)
+        if value is None and old is not None:
+            del merged[name]
+        elif key or not (isinstance(old, str) and isinstance(value, Mapping)):
+            merged[name] = overlay(old, value, name)
+    return merged
 
 
 def _anchored(value: Any, folder: Path, key: str = "") -> Any:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import re
 import sys
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
@@ -13,10 +14,12 @@ import numpy as np
 import pydantic
 from pydantic import AfterValidator, BeforeValidator, ValidationInfo, WithJsonSchema
 
-from cglsim.spec.errors import SpecError, brief, join, suggestion
-from cglsim.spec.expressions import parse
+from cglsim.spec.errors import SpecError, brief, join, located, suggestion, unknown_key
+from cglsim.spec.expressions import COORDINATES, parse
 
 T = TypeVar("T")
+
+_SIGNED_NEIGHBOUR = re.compile(r"(?<=[\w.)])\s+(?=[-+−–]\S)")
 
 
 class Scope(NamedTuple):
@@ -44,10 +47,11 @@ class Section(pydantic.BaseModel):
         known = [field.alias or name for name, field in cls.model_fields.items()]
         if not isinstance(given, Mapping):
             raise SpecError(f"expected keys such as `{known[0]}: …`, not {brief(given)}")
-        for key in given:
+        for key, value in given.items():
             if key not in known:
-                hint = "put a space after the colon" if ":" in str(key) else suggestion(key, known)
-                raise SpecError(f"unknown key; {hint}", str(key))
+                raise unknown_key(key, known)
+            with located(key):
+                require_commas(value)
         return {key: value for key, value in given.items() if value is not None}
 
     @classmethod
@@ -76,6 +80,36 @@ def _first_problem(failure: pydantic.ValidationError) -> SpecError:
         return SpecError("this is missing", key)
     problem = error["msg"].replace("Input should", "must").replace("a valid", "a")
     return SpecError(f"{problem[0].lower()}{problem[1:]}; it is {brief(error['input'])}", key)
+
+
+def require_commas(value: Any) -> None:
+    """Refuse [-0.5 -1]: two values to MATLAB and NumPy, but one formula to YAML."""
+    if isinstance(value, Mapping):
+        for key, item in value.items():
+            if isinstance(item, list | tuple):
+                with located(str(key)):
+                    require_commas(item)
+    for entry in value if isinstance(value, list | tuple) else ():
+        if isinstance(entry, list | tuple):
+            require_commas(entry)
+        elif isinstance(entry, str) and (gap := _gap_between_values(entry)):
+            try:
+                names = parse(entry).names
+            except SpecError:
+                continue  # a name, or a formula that is refused where it is used
+            # Where commas part several functions of place or time, they are not forgotten.
+            if len(value) == 1 or names.isdisjoint((*COORDINATES, "t")):
+                raise SpecError(
+                    f"in {brief(entry)}: a comma is missing before {brief(entry[gap.end() :])}; "
+                    "if it is one formula, put a space on both sides of the sign"
+                )
+
+
+def _gap_between_values(text: str) -> re.Match[str] | None:
+    for gap in _SIGNED_NEIGHBOUR.finditer(text):
+        if text.count("(", 0, gap.start()) == text.count(")", 0, gap.start()):
+            return gap
+    return None
 
 
 def to_complex(value: Any, parameters: Mapping[str, float]) -> complex:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from cglsim.spec.errors import SpecError, brief, located, suggestion
+from cglsim.spec.errors import SpecError, brief, located, suggestion, unknown_key
 from cglsim.spec.expressions import parse
 from cglsim.spec.observable_names import SUMMARIES, observables_of, of_field
 from cglsim.spec.reading import overlay, read_document
@@ -70,7 +70,7 @@ class Study:
 def split(document: Mapping[str, Any]) -> tuple[dict[str, Any], Settings, dict[str, Any]]:
     """The run, the settings, and the sections that make it a study."""
     for key in (key for key in document if key not in StudyFile.model_fields):
-        raise SpecError(f"unknown key; {suggestion(key, StudyFile.model_fields)}", str(key))
+        raise unknown_key(key, StudyFile.model_fields)
     run = {key: value for key, value in document.items() if key in RunSpec.model_fields}
     settings = {key: value for key, value in document.items() if key in Settings.model_fields}
     if isinstance(settings.get("title"), int | float):

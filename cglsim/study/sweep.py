@@ -20,7 +20,7 @@ from cglsim.spec.observable_names import OBSERVABLES, SUMMARIES
 from cglsim.spec.reading import overlay
 from cglsim.spec.run import RunSpec
 from cglsim.spec.tables import read_rows
-from cglsim.spec.values import Scope, to_real
+from cglsim.spec.values import Scope, require_commas, to_real
 from cglsim.study.sections import Range, Sobol, Span
 
 MOST_POINTS = 250_000
@@ -107,6 +107,8 @@ class Sweep:
         for key, given in group.items():
             with located(str(key)):
                 part = self._column(str(key), given)
+                if part.columns.keys() & joined.columns.keys():
+                    raise SpecError("it is swept twice")
                 if joined.columns and len(part) != len(joined):
                     raise SpecError(
                         f"it has {len(part)} values, and the key before it has {len(joined)}"
@@ -152,6 +154,7 @@ class Sweep:
         for value in given:
             if isinstance(value, Mapping | list) or value is None:
                 raise SpecError(f"only single values can be swept, not {brief(value)}")
+        require_commas(given)
         if all(re.fullmatch(r"-?[0-9]{1,17}", str(value)) for value in given):
             return [int(value) for value in given]
         try:
@@ -185,7 +188,13 @@ def assign(document: Any, path: list[str], value: Value, section: str = "") -> A
         if not isinstance(document, Mapping):
             raise SpecError(f"`{section}` is not a list; write it as one to sweep an entry")
         return assign([document], path, value, section)[0]
-    document = document if isinstance(document, Mapping) else {}
+    if section == "file" and isinstance(document, str):
+        document = {"path": document}
+    document = {} if document is None else document
+    if not isinstance(document, Mapping):
+        raise SpecError(
+            f"expected `{section}` to have keys such as `{head}: …`, not {brief(document)}"
+        )
     changed = assign(document.get(head), rest, value, head)
     return {**document, head: changed} if rest else overlay(document, {head: changed}, section)
 
@@ -200,6 +209,7 @@ def _normal_key(key: str) -> str:
         coefficients = [f"equation.{name}" for name in Equation.model_fields]
         known = [*coefficients, *RunSpec.model_fields, *_WORDS]
         hint = suggestion(f"equation.{key}" if key in Equation.model_fields else key, known)
+        hint = "put a space after the colon" if ":" in key else hint
         raise SpecError(f"expected a dotted path into the run, such as equation.beta1; {hint}")
     parts = [part for part in re.split(r"[.\[\]]+", key) if part not in ("", "*")]
     if parts[0] == "domain" and len(parts) > 1 and parts[1] in COORDINATES:
@@ -238,6 +248,8 @@ def _sobol(sobol: Sobol) -> Factor:
         warnings.filterwarnings("ignore", "The balance properties")
         samples = qmc.Sobol(len(sobol.ranges), rng=sobol.seed).random(sobol.count)
     spans = {_normal_key(key): span for key, span in sobol.ranges.items()}
+    if len(spans) < len(sobol.ranges):
+        raise SpecError("a key is swept twice", "ranges")
     columns = {key: _spread(span, samples[:, k]) for k, (key, span) in enumerate(spans.items())}
     return Factor(columns, "sample", {key for key, span in spans.items() if span.scale == "log"})
 
