@@ -1,48 +1,60 @@
-"""Initial states from files. No reader unpickles or executes anything."""
+"""Initial states from files. No reader unpickles or executes anything.
+
+A reader gives named arrays. Their names say which make a field, their coordinates put them in
+order, and the field is then carried to the run's grid.
+"""
 
 from __future__ import annotations
 
-import json
-import re
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cglsim.space.regrid import regrid
-from cglsim.spec.domain import AxisSpec
-from cglsim.spec.errors import SpecError, brief, located, suggestion
+from cglsim.initial.content import Content
+from cglsim.initial.coordinates import layout_of, shape_error
+from cglsim.initial.fields import renamed, sort_out
+from cglsim.initial.matlab import read_matlab
+from cglsim.initial.names import meaning
+from cglsim.initial.netcdf import read_netcdf
+from cglsim.initial.numpy_files import read_numpy
+from cglsim.initial.parts import join_parts
+from cglsim.initial.resampling import resample
+from cglsim.initial.stores import read_snapshot, state_from_run
+from cglsim.initial.text import read_text_file
+from cglsim.spec.errors import SpecError, located, suggestion
 from cglsim.spec.initial import InitialFile
 from cglsim.spec.run import RunSpec
-from cglsim.spec.tables import read_rows, with_point
-from cglsim.store.format import RunData
 
-_LARGEST_TEXT = 2**30
-_NOT_STATES = ("x", "y", "z", "t", "time")
+__all__ = ["as_state", "read_state", "reading_notes", "reads_differently_now", "state_from_run"]
+
+_READERS = {".npy": read_numpy, ".npz": read_numpy, ".mat": read_matlab}
+_NETCDF = (".nc", ".nc4", ".cdf", ".netcdf")
 
 
 def read_state(source: InitialFile, spec: RunSpec) -> np.ndarray:
     """Shape (1 or fields, *grid)."""
-    path = Path(source.path)
-    with located("initial.file"):
-        try:
-            if path.is_dir():
-                from cglsim.store.opening import read_store
+    return _read(source, spec, [])
 
-                values = state_from_run(read_store(path), spec, source.variable, source.time)
-            else:
-                reader = _READERS.get(path.suffix.lower(), _read_text)
-                if source.time is not None and reader is not _read_netcdf:
-                    raise SpecError("only a store or a netCDF file has times to choose from")
-                values = _choose(reader(path, source, spec), source.variable, spec)
-            return as_state(values, spec)
-        except SpecError as error:
-            raise SpecError(f"{path}: {error.problem}") from None
-        except MemoryError:
-            raise SpecError(f"{path}: it declares more data than fits in memory") from None
-        except Exception as error:  # each library has its own errors for a broken file
-            raise SpecError(f"{path}: cannot read it: {error}") from None
+
+def reading_notes(spec: RunSpec) -> list[str]:
+    """A sentence for each file of the run and its pre-runs, on how it is read."""
+    sentences = []
+    for source, run in _sources(spec):
+        notes: list[str] = []
+        _read(source, run, notes)
+        sentences.append(f"Read {Path(source.path).name}: {'; '.join(dict.fromkeys(notes))}.")
+    return list(dict.fromkeys(sentences))
+
+
+def reads_differently_now(spec: RunSpec) -> bool:
+    """Whether cglsim 0.1.0, which ignored most names and coordinates, may have read other values.
+
+    It opens no file: only stores and .npy files are known to be read as they were.
+    """
+    paths = (Path(source.path) for source, _ in _sources(spec))
+    return any(path.suffix.lower() != ".npy" and not path.is_dir() for path in paths)
 
 
 def as_state(values: Any, spec: RunSpec) -> np.ndarray:
@@ -53,160 +65,87 @@ def as_state(values: Any, spec: RunSpec) -> np.ndarray:
         raise SpecError("the arrays of the fields differ in shape") from None
     if values.dtype.kind not in "iufc":
         raise SpecError(f"expected numbers, not {values.dtype}")
-    fields = spec.equation.fields
-    for count in (1, fields):
-        # MATLAB and text files have no 1D arrays, only rows and columns.
+    for count in (1, spec.equation.fields):
         if [n for n in values.shape if n > 1] == [n for n in (count, *spec.shape) if n > 1]:
             if not np.isfinite(values).all():
                 raise SpecError("the state holds NaN or infinity")
             return np.asarray(values.reshape(count, *spec.shape))
-    wanted = f"{spec.shape}" + f", or {(fields, *spec.shape)} for all fields" * (fields > 1)
-    hint = "; transpose it, so that x is the first index" * (values.shape == spec.shape[::-1])
-    raise SpecError(f"the state has shape {values.shape}, and the grid needs {wanted}{hint}")
+    raise shape_error(values.shape, spec, in_file=False)
 
 
-def state_from_run(
-    run: RunData, spec: RunSpec, names: tuple[str, ...] | None = None, time: float | None = None
-) -> np.ndarray:
-    """A snapshot of another run, on this run's grid."""
-    if time is None and run.attrs["status"] != "ok":
-        raise SpecError("that run diverged; name the `time` of the snapshot to start from")
-    index = _time_index(np.asarray(run["time"][:]), time)
-    for name in set(names or ()).difference(run.attrs["fields"]):
-        raise SpecError(f"it has no field `{name}`; {suggestion(name, run.attrs['fields'])}")
-    state = np.stack([run[name][index] for name in names or run.attrs["fields"]])
-    if len(state) not in (1, spec.equation.fields):
-        raise SpecError(f"it has {len(state)} fields; choose with `variable`")
-    domain = json.loads(run.attrs["spec"])["domain"]
-    axes = [
-        AxisSpec.read(axis).build() for axis in (domain if isinstance(domain, list) else [domain])
-    ]
-    try:
-        return regrid(state, axes, spec.axes())
-    except ValueError as error:
-        raise SpecError(f"that run does not fit this grid: {error}") from None
+def _sources(spec: RunSpec) -> Iterator[tuple[InitialFile, RunSpec]]:
+    yield from ((entry.file, spec) for entry in spec.initial or () if entry.file)
+    for prerun in spec.preruns().values():
+        yield from _sources(prerun)
 
 
-def _time_index(times: np.ndarray, time: float | None) -> int:
-    index = times.size - 1 if time is None else int(np.abs(times - time).argmin())
-    if time is not None and abs(times[index] - time) > 1e-9 * times.max():
-        raise SpecError(f"it has no snapshot at {time:g}; the nearest is at {times[index]:.10g}")
-    return index
+def _read(source: InitialFile, spec: RunSpec, notes: list[str]) -> np.ndarray:
+    path = Path(source.path)
+    with located("initial.file"):
+        try:
+            read = read_snapshot if path.is_dir() else _read_file
+            return as_state(read(source, spec, notes), spec)
+        except SpecError as error:
+            raise SpecError(f"{path}: {error.problem}") from None
+        except MemoryError:
+            raise SpecError(f"{path}: it declares more data than fits in memory") from None
+        except Exception as error:  # each library has its own errors for a broken file
+            raise SpecError(f"{path}: cannot read it: {error}") from None
 
 
-def _choose(arrays: Mapping[str, Any], names: tuple[str, ...] | None, spec: RunSpec) -> np.ndarray:
-    arrays = dict(arrays)
-    for name in [name.removesuffix("_real") for name in arrays if name.endswith("_real")]:
-        if f"{name}_imag" in arrays:
-            arrays[name] = arrays.pop(f"{name}_real") + 1j * arrays.pop(f"{name}_imag")
-    for name, axis in zip(spec.coordinates, spec.axes(), strict=True):
-        nodes = np.ravel(arrays.get(name, ()))
-        if nodes.size == axis.points and np.abs(nodes - axis.nodes).max() > 1e-5 * axis.length:
-            raise SpecError(
-                f"its {name} values are not this grid's nodes, which run from "
-                f"{axis.nodes[0]:.8g} to {axis.nodes[-1]:.8g}"
-            )
-    candidates = [name for name in arrays if name not in _NOT_STATES]
-    if names is None:
-        named = set(spec.field_names) <= set(candidates)
-        if not named and len(candidates) != 1:
-            raise SpecError(f"it holds {brief(candidates)}; choose with `variable`")
-        names = tuple(spec.field_names if named else candidates)
-    for name in set(names).difference(arrays):
-        raise SpecError(f"it has no array `{name}`; {suggestion(name, candidates)}")
-    return np.asarray(arrays[names[0]]) if len(names) == 1 else np.stack([arrays[n] for n in names])
+def _read_file(source: InitialFile, spec: RunSpec, notes: list[str]) -> np.ndarray:
+    content, names = _content(source, spec), source.variable
+    content.arrays = {n: a for n, a in content.arrays.items() if a.dtype.kind in "iufc" and a.size}
+    if not content.arrays:
+        raise SpecError("it holds no arrays of numbers")
+    if source.columns and not content.is_table:
+        content.arrays, names = _relabelled(content, names, source.columns, spec), None
+    if source.axes and content.axes:
+        raise SpecError("it names its own axes; leave `axes` out")
+    fields, given = sort_out(content, names, spec)
+    used = [part for parts in fields for part in parts]
+    if len({part.values.shape for part in used}) > 1:
+        raise SpecError(f"{', '.join(part.label for part in used)} differ in shape")
+    placing: list[str] = []
+    order = source.axes or content.axes
+    layout = layout_of(used[0].values.shape, given, order, content.is_table, spec, placing)
+    notes += content.notes
+    arranged = ([p._replace(values=layout.arrange(p.values)) for p in parts] for parts in fields)
+    state = np.concatenate([join_parts(parts, notes) for parts in arranged])
+    if content.is_table:
+        unused = content.arrays.keys() - {part.label for part in used}
+        notes += [f"`{n}` is not used" for n in sorted(unused) if meaning(n).role not in given]
+    notes += placing
+    for k, (name, axis) in enumerate(zip(spec.coordinates, spec.axes(), strict=True)):
+        state, how = resample(np.moveaxis(state, k + 1, -1), layout.nodes[k], axis, name)
+        state = np.moveaxis(state, -1, k + 1)
+        notes += [how] if how else []
+    return state
 
 
-def _read_numpy(path: Path, _source: InitialFile, _spec: RunSpec) -> Mapping[str, Any]:
-    try:
-        content = np.load(path, allow_pickle=False)
-        if isinstance(content, np.ndarray):
-            return {"u": content}
-        with content:
-            return dict(content)
-    except ValueError as error:
-        if "pickle" not in str(error):
-            raise
-        raise SpecError(
-            "it is not a plain NumPy array of numbers; pickles are never read"
-        ) from None
+def _content(source: InitialFile, spec: RunSpec) -> Content:
+    path = Path(source.path)
+    if (suffix := path.suffix.lower()) in _NETCDF:
+        return read_netcdf(path, source.time, spec.coordinates)
+    if source.time is not None:
+        raise SpecError("only a store or a netCDF file has times to choose from")
+    if suffix in _READERS:
+        return _READERS[suffix](path)
+    return read_text_file(path, source.columns, spec)
 
 
-def _read_matlab(path: Path, _source: InitialFile, _spec: RunSpec) -> Mapping[str, Any]:
-    from scipy.io import loadmat
-
-    try:
-        content = loadmat(path)
-    except NotImplementedError:
-        raise SpecError("it is a MATLAB v7.3 file; save it with the option '-v7'") from None
-    return _last_exported(content) if "cglsim_version" in content else _numeric(content)
-
-
-def _numeric(content: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    return {
-        n: v for n, v in content.items() if isinstance(v, np.ndarray) and v.dtype.kind in "iufc"
+def _relabelled(
+    content: Content, names: tuple[str, ...] | None, columns: tuple[str, ...], spec: RunSpec
+) -> dict[str, np.ndarray]:
+    """The arrays in `variable` under the names in `columns`, and the other coordinates."""
+    if not names:
+        raise SpecError("list in `variable` the arrays that `columns` describes")
+    for name in set(names).difference(content.arrays):
+        raise SpecError(f"it has no array `{name}`; {suggestion(name, content.arrays)}")
+    content.notes.append(f"{', '.join(names)} as {', '.join(columns)}")
+    others = {
+        name: values
+        for name, values in content.arrays.items()
+        if name not in names and meaning(name).role in spec.coordinates
     }
-
-
-def _last_exported(content: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    fields = {name: content[name][-1] for name in str(content["fields"][0]).split()}
-    return fields | {name: content[name] for name in "xyz" if name in content}
-
-
-def _read_netcdf(path: Path, source: InitialFile, spec: RunSpec) -> Mapping[str, Any]:
-    import xarray as xr
-
-    with path.open("rb") as stream:
-        engine = "scipy" if stream.read(3) == b"CDF" else "h5netcdf"
-    if engine not in xr.backends.list_engines():
-        raise SpecError("netCDF-4 needs the `formats` extra: pip install '.[formats]'")
-    with xr.open_dataset(path, engine=engine, decode_times=False) as dataset:
-        if "time" in dataset.dims:
-            dataset = dataset.isel(time=_time_index(dataset["time"].values, source.time))
-        elif source.time is not None:
-            raise SpecError("it has no `time` to choose from")
-        order = [name for name in spec.coordinates if name in dataset.dims]
-        return {str(n): v.values for n, v in dataset.transpose(..., *order).variables.items()}
-
-
-def _read_text(path: Path, _source: InitialFile, spec: RunSpec) -> Mapping[str, Any]:
-    """The grid itself, or a row per point with x slowest: [coordinates,] real[, imaginary]."""
-    rows = read_rows(path, _LARGEST_TEXT, lambda cells: all(_number(c) is not None for c in cells))
-    if not rows:
-        raise SpecError("it holds no rows of numbers")
-    for line, cells in rows:
-        for cell in (cell for cell in cells if _number(cell) is None):
-            raise SpecError(f"line {line}: expected a number, not {brief(cell)}")
-    table = np.array([[_number(cell) for cell in row.cells] for row in rows])
-    if len(table) != spec.points or table.shape == spec.shape:
-        return {"u": table}
-    return _columns([column.reshape(spec.shape) for column in table.T], spec)
-
-
-def _columns(columns: list[np.ndarray], spec: RunSpec) -> dict[str, np.ndarray]:
-    count, arrays = len(spec.shape), {}
-    lines = [np.moveaxis(c, k, 0).reshape(spec.shape[k], -1) for k, c in enumerate(columns[:count])]
-    rising = all(
-        (np.diff(line.real, axis=0) > 0).all() and (line == line[:, :1]).all() for line in lines
-    )
-    # Columns that rise along their own axes are taken for coordinates, and checked as such.
-    if rising and len(columns) > count:
-        arrays = {name: line[:, 0].real for name, line in zip(spec.coordinates, lines, strict=True)}
-        columns = columns[count:]
-    if len(columns) > 2 or (len(columns) == 2 and any(column.imag.any() for column in columns)):
-        raise SpecError("expected the columns [coordinates,] real[, imaginary], with x slowest")
-    return arrays | {"u": columns[0] if len(columns) == 1 else columns[0] + 1j * columns[1]}
-
-
-def _number(cell: str) -> complex | None:
-    try:
-        return complex(re.sub(r"(?<=\d)[dD](?=[-+\d])", "e", re.sub(r"i$", "j", with_point(cell))))
-    except ValueError:
-        return None
-
-
-_READERS: dict[str, Callable[[Path, InitialFile, RunSpec], Mapping[str, Any]]] = {
-    **dict.fromkeys((".npy", ".npz"), _read_numpy),
-    **dict.fromkeys((".nc", ".nc4", ".cdf", ".netcdf"), _read_netcdf),
-    ".mat": _read_matlab,
-}
+    return others | renamed([content.arrays[name] for name in names], columns, spec)

@@ -40,6 +40,10 @@ class InitialFile(Section):
     """A .npy, .npz, .mat, netCDF or text file, or an earlier store; relative to the study."""
     variable: OneOrMore[str] | None = None
     """The array to take, or one per field, if the file has several."""
+    columns: OneOrMore[str] | None = None
+    """What each column, or each `variable`, holds: such as [x, skip, intensity, phase (deg)]."""
+    axes: OneOrMore[Coordinate] | None = None  # type: ignore[valid-type]
+    """The axis of each index, such as [y, x], where the file does not say. Left out: x first."""
     time: Real | None = None
     """The snapshot to take from a store. Left out: the last."""
     sha256: str | None = None

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cglsim.spec.errors import SpecError
-from cglsim.spec.reading import read_text
 
 _DECIMAL_COMMA = re.compile(r"[-+−]?\d*,\d+([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}([,.])\d{3}")
@@ -24,33 +23,47 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def read_rows(path: Path, limit: int, starts_table: Callable[[list[str]], bool]) -> list[Row]:
+class Table(NamedTuple):
+    rows: list[Row]
+    places: list[int]  # of each column in the file, from 0
+    separator: str
+    above: list[tuple[int, str]]  # the numbered lines before the rows, with the comments
+
+
+def read_table(path: Path, text: str, starts_table: Callable[[list[str]], bool]) -> Table:
     """The rows from the first that `starts_table` accepts, with decimal commas made points.
 
     Empty rows, empty columns and comments are left out. The separator is whichever of semicolon,
     tab, comma, bar and space makes the earliest row acceptable.
     """
-    lines = [
+    filled = [
         (number, line)
-        for number, line in enumerate(read_text(path, limit).split("\n"), start=1)
-        if line.strip(_INVISIBLE + ',;|"') and not _COMMENT.match(line)
+        for number, line in enumerate(text.split("\n"), start=1)
+        if line.strip(_INVISIBLE + ',;|"')
     ]
-    for start, (_, line) in enumerate(lines[:100]):
+    lines = [(number, line) for number, line in filled if not is_comment(line)]
+    for start, (first, line) in enumerate(lines[:100]):
         rest = "".join(text for _, text in lines[start : start + 100])
         # One column of decimal commas has no separator at all, so `;` is also the last resort.
         for separator in [each for each in ";\t,| " if each in line] + [";"]:
-            if starts_table([cell for cell in _split(line, separator) if cell]):
+            if starts_table([cell for cell in split_cells(line, separator) if cell]):
                 if separator == "," and re.search(r"\d,\d+ +[-+]?\d+,\d", rest):
                     continue
-                return _tidy(path, [Row(n, _split(text, separator)) for n, text in lines[start:]])
-    return []
+                rows = [Row(n, split_cells(text, separator)) for n, text in lines[start:]]
+                above = [each for each in filled if each[0] < first]
+                return Table(*_tidy(path, rows), separator, above)
+    return Table([], [], "", [])
+
+
+def is_comment(line: str) -> bool:
+    return bool(_COMMENT.match(line))
 
 
 def with_point(cell: str) -> str:
     return (cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell).replace("−", "-")
 
 
-def _split(line: str, separator: str) -> list[str]:
+def split_cells(line: str, separator: str) -> list[str]:
     line = line.strip() if separator == " " else line
     try:
         (cells,) = csv.reader([line], delimiter=separator, skipinitialspace=True)
@@ -59,7 +72,7 @@ def _split(line: str, separator: str) -> list[str]:
     return [cell.strip(_INVISIBLE) for cell in cells]
 
 
-def _tidy(path: Path, rows: list[Row]) -> list[Row]:
+def _tidy(path: Path, rows: list[Row]) -> tuple[list[Row], list[int]]:
     width = max(len(row.cells) for row in rows)
     padded = [row.cells + [""] * (width - len(row.cells)) for row in rows]
     used = [k for k in range(width) if any(cells[k] for cells in padded)]
@@ -70,7 +83,7 @@ def _tidy(path: Path, rows: list[Row]) -> list[Row]:
     return [
         Row(row.line, [with_point(cells[k]) for k in used])
         for row, cells in zip(rows, padded, strict=True)
-    ]
+    ], used
 
 
 def _require_one_decimal_mark(path: Path, rows: list[Row]) -> None:

@@ -17,9 +17,9 @@ from cglsim.spec.errors import SpecError, brief, located, suggestion
 from cglsim.spec.expressions import COORDINATES
 from cglsim.spec.initial import locate
 from cglsim.spec.observable_names import OBSERVABLES, SUMMARIES
-from cglsim.spec.reading import overlay
+from cglsim.spec.reading import overlay, read_text
 from cglsim.spec.run import RunSpec
-from cglsim.spec.tables import read_rows
+from cglsim.spec.tables import read_table
 from cglsim.spec.values import Scope, require_commas, to_real
 from cglsim.study.sections import Range, Sobol, Span
 
@@ -122,7 +122,7 @@ class Sweep:
         def is_header(cells: list[str]) -> bool:
             return any(_is_key(c.lower()) and ("." in c or c == "precision") for c in cells)
 
-        rows = read_rows(path, _LARGEST_TABLE, is_header)
+        rows = read_table(path, read_text(path, _LARGEST_TABLE), is_header).rows
         if len(rows) < 2:
             raise SpecError(
                 "expected a row of keys, such as equation.beta1, then a row for each point",

@@ -93,10 +93,14 @@ class Payload:
         ("a.npy", lambda path: np.save(path, STATE * np.nan), "NaN"),
         ("a.npy", lambda path: np.save(path, np.array([Payload()])), "pickles are never read"),
         ("a.npz", lambda path: np.savez(path, a=STATE, b=STATE), "choose with `variable`"),
-        ("a.npz", lambda path: np.savez(path, u=STATE, x=X + 1), "not this grid's nodes"),
+        ("a.npz", lambda path: np.savez(path, u=STATE, x=X + 10), "does not cover"),
         ("a.mat", lambda path: path.write_bytes(b"not MATLAB"), "cannot read it"),
-        ("a.txt", lambda path: path.write_text("1 2\n3 oops\n"), "line 2: expected a number"),
-        ("a.txt", lambda path: np.savetxt(path, COLUMNS[::-1]), "with x slowest"),
+        (
+            "a.txt",
+            lambda path: path.write_text("1 2\n3 oops\n"),
+            "line 2, column 2: expected a number",
+        ),
+        ("a.txt", lambda path: np.savetxt(path, COLUMNS[:, ::-1]), "`columns`"),
     ],
 )
 def test_a_bad_file_is_refused_with_the_cause(name, writer, cause, tmp_path):

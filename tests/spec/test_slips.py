@@ -13,7 +13,7 @@ RUN = {
 }
 KINDS = {
     "plain": "",
-    "sweep": "sweep: {equation.beta1: [0, 1], time.end: [1], output.every: [1], domain.points: [8]}",
+    "sweep": "sweep: {equation.beta1: [0, 1], time.end: 1, output.every: 1, domain.points: 8}",
     "together": "sweep: {together: {equation.beta1: [0, 1], initial.expression: [1, 2]}}",
     "sobol": "sweep: {sobol: {count: 2, ranges: {equation.beta1: {from: 0, to: 1}}}}",
     "convergence": "convergence: {steps: {split4: [5, 10]}}",
