@@ -27,13 +27,16 @@ def header_of(table: Table, spec: RunSpec) -> list[str] | None:
     for line, text in reversed(table.above):
         bare = re.sub(r"^[\s#%]*([A-Za-z ]+:\s)?", "", text) if is_comment(text) else text
         splits = _splits(bare, table)
+        roles = [meaning(word).role for word in _NAME.findall(bare)]
+        parts = list(dict.fromkeys(role for role in roles if role in PARTS.values()))
         for names in splits:
             if _names_columns(names, spec):
+                for cell in _NAME.findall(bare):
+                    if cell not in " ".join(names) and meaning(cell).role in ("imag", "phase"):
+                        raise SpecError(f"line {line} names `{cell}`, but that column is empty")
                 units = [cell.strip("()[]") for cell in below or [""] * len(names)]
                 return [f"{n} [{u}]" if u else n for n, u in zip(names, units, strict=True)]
         # A line that names parts, and cannot be matched, must at least agree with the usual order.
-        roles = [meaning(word).role for word in _NAME.findall(bare)]
-        parts = list(dict.fromkeys(role for role in roles if role in PARTS.values()))
         if len(parts) > 1 and parts != ["real", "imag"] and "=" not in bare:
             raise SpecError(
                 f"line {line} names {' and '.join(parts)}, but does not match the "

@@ -175,6 +175,11 @@ def test_a_bad_cell_is_located(table, header, row, cell):
         read(table(header, [X, cells, U.imag]))
 
 
+def test_a_part_without_values_is_refused(table):
+    with pytest.raises(SpecError, match="`imag`, but that column is empty"):
+        read(table("x,real,imag", [X, U.real, [""] * 32]))
+
+
 def test_a_table_of_two_fields(table):
     path = table("v_im,u_re,x,v_re,u_im", [U.real, U.real, X, -U.imag, U.imag])
     assert np.array_equal(read(path, equation=COUPLED), [U, 1j * U])
