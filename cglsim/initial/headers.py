@@ -18,36 +18,48 @@ from cglsim.spec.run import RunSpec
 from cglsim.spec.tables import Table, is_comment, split_cells
 
 _BRACKETS = r"\([^()]*\)|\[[^\]]*\]"
+_SETTING = re.compile(r"\w+ *[=:] *[-+]?\.?\d[\w.+-]*,?")  # such as amplitude = 2
+_LEAD = re.compile(r"^ *(?:[#%!]+|//)? *(?:[\w ]*(?::\s|=(?![^(]*\))) *)?")  # such as # columns:
 _NAME = re.compile(rf"(?:{_BRACKETS}|[^\s,;\"])+(?: +(?:{_BRACKETS}|[Pp]art\b))*")
 
 
 def header_of(table: Table, spec: RunSpec) -> list[str] | None:
     """The nearest line above the rows that names each column. It may be a comment."""
-    below: list[str] = []
+    units: list[str] = []
+    mentioned: list[str] = []
     for line, text in reversed(table.above):
-        bare = re.sub(r"^[\s#%]*([A-Za-z ]+:\s)?", "", text) if is_comment(text) else text
-        splits = _splits(bare, table)
-        roles = [meaning(word).role for word in _NAME.findall(bare)]
-        parts = list(dict.fromkeys(role for role in roles if role in PARTS.values()))
-        for names in splits:
-            if _names_columns(names, spec):
-                for cell in _NAME.findall(bare):
-                    if cell not in " ".join(names) and meaning(cell).role in ("imag", "phase"):
-                        raise SpecError(f"line {line} names `{cell}`, but that column is empty")
-                units = [cell.strip("()[]") for cell in below or [""] * len(names)]
-                return [f"{n} [{u}]" if u else n for n, u in zip(names, units, strict=True)]
-        # A line that names parts, and cannot be matched, must at least agree with the usual order.
-        if len(parts) > 1 and parts != ["real", "imag"] and "=" not in bare:
+        bare = _LEAD.sub("", _SETTING.sub("", text))
+        words, splits = _NAME.findall(bare), _splits(bare, table)
+        for names in (each for each in splits if _names_columns(each, spec)):
+            for word in words:
+                if word not in " ".join(names) and meaning(word).role in ("imag", "phase"):
+                    raise SpecError(f"line {line} names `{word}`, but that column is empty")
+            pairs = zip(names, units or [""] * len(names), strict=True)
+            return [f"{name} [{unit}]" if unit else name for name, unit in pairs]
+        # Lines that name parts, and cannot be matched, must at least agree with the usual order.
+        mentioned = [meaning(word).role for word in words] + mentioned
+        parts = list(dict.fromkeys(role for role in mentioned if role in PARTS.values()))
+        if len(parts) > 1 and parts != ["real", "imag"]:
             raise SpecError(
                 f"line {line} names {' and '.join(parts)}, but does not match the "
                 f"{len(table.places)} columns; {SETTLE}"
             )
-        # A row of units may stand under the names.
-        cells = split_cells(bare, table.separator) + [""] * table.places[-1]
-        below = [cells[k] for k in table.places] if table.separator != " " else []
-        below = splits[0] if splits and not below else below
-        below = below if all(len(c) < 12 and re.search(r"\w|°|^-?$", c) for c in below) else []
+        units = units or _units(bare, is_comment(text), table)
+    # Names that are not known, unless they only number the columns, may mean anything.
+    for _, text in table.above[-1:] if table.separator != " " else ():
+        names = [cell for cell in split_cells(text.lstrip("#% "), table.separator) if cell]
+        if len(names) == len(table.places) and all(re.fullmatch(r"[^\s=]*\D", n) for n in names):
+            return names
     return None
+
+
+def _units(text: str, in_comment: bool, table: Table) -> list[str]:
+    """The line's cells, if it can be a row of units under the names."""
+    cells = split_cells(text, table.separator) + [""] * (table.places[-1] + 1)
+    cells = _NAME.findall(text) if table.separator == " " else [cells[k] for k in table.places]
+    marked = any(meaning(f"u {cell}").unit for cell in cells)
+    fits = len(cells) == len(table.places) and (marked or not in_comment)
+    return [cell.strip("()[]-") for cell in cells] if fits else []
 
 
 def _splits(text: str, table: Table) -> list[list[str]]:
@@ -67,10 +79,11 @@ def _names_columns(names: list[str], spec: RunSpec) -> bool:
     known = [
         m.role not in ("whole", "index") or m.field in (*spec.field_names, *ANGLES) for m in meant
     ]
-    # A title, such as "amplitude = 2", may hold a known word by chance.
-    if any(re.fullmatch(r"[-+]?[\d.]+|.*=.*", name) for name in names):
+    # A title, such as "with amplitude 2", may hold a known word by chance.
+    if any(re.fullmatch(r"[-+]?[\d.]+|=", name) for name in names):
         return False
-    return sum(known) >= len(names) / 2 or any(m.role in spec.coordinates for m in meant)
+    telling = any(m.role in spec.coordinates or m.field in ANGLES for m in meant)
+    return telling or sum(known) >= len(names) / 2
 
 
 def with_coordinates(names: list[str], columns: list[np.ndarray], spec: RunSpec) -> Content:

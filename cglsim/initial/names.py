@@ -13,7 +13,7 @@ _SPELLINGS = {
     "imag": "im imag img imaginary imaginaire imaginar imaginarteil imagpart imaginarypart",
     "amplitude": "abs absolute amp ampl amplitude mod modulus mag magnitude betrag",
     "intensity": "abs2 absq abssq intensity intensitat intensite intens power pow density",
-    "phase": "phase arg argument angle",
+    "phase": "phase arg argument angle ang",
 }
 PARTS = {word: part for part, words in _SPELLINGS.items() for word in words.split()}
 # These are also usual names of a field, so they are parts only beside another part.
@@ -25,7 +25,7 @@ _ANGLE_UNITS |= {"pi": "pi π", "cycles": "cycle cycles turn turns 2pi 2π", "mr
 _UNITS = {word: unit for unit, words in _ANGLE_UNITS.items() for word in words.split()}
 _UNITS |= {word: word for word in ("db", "dbm", "mm", "cm", "um", "μm", "nm", "km", "ps", "fs")}
 _FIELD = r"(?:[uvwaeqz]|psi|ψ)\d*"
-_LAST_BRACKET = re.compile(r"(.*?\S)(\s*)[(\[{]([^()\[\]{}]*)[)\]}]")
+_LAST_BRACKET = re.compile(r"(.*?\S)(\s*)[(\[{]((?:[^()\[\]{}]|\(\w*\)(?=.*\]))*)[)\]}]")
 _SQUARED = re.compile(r"(\^|\*\*)\s*\{?2\}?|(?<=[|)])2|(?<![a-z])(squared?|sq)(?![a-z])", re.I)
 
 
@@ -49,7 +49,7 @@ def meaning(label: str, unit: str = "") -> Meaning:
     if len(words) > 1 and words[-1] in _UNITS:
         unit = words.pop()
         words = words[:-1] if words[-1] == "in" else words
-    unit = _UNITS.get(unit := unit.strip().lower().removeprefix("in "), unit)
+    unit = _UNITS.get(unit := unit.strip(" .").lower().removeprefix("in "), unit)
     plain = [word for word in words if word not in _GRID_WORDS]
     if len(plain) == 1 and re.fullmatch(r"([xyz])(\1|s|v|grid|mesh|pos)?", plain[0]):
         return Meaning(plain[0][0], "", unit)
