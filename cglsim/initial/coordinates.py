@@ -122,7 +122,7 @@ def _of_array(
 
     def arrange(values: np.ndarray) -> np.ndarray:
         values = values.reshape(count, *grid).transpose(0, *(1 + found.index(n) for n in names))
-        return values.reshape(count, *map(len, ranks))[np.ix_(range(count), *ranks)]
+        return values.reshape(count, *map(len, ranks))[np.ix_(np.arange(count), *ranks)]
 
     return Layout(arrange, [np.sort(nodes[name]) for name in own])
 
