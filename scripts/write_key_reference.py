@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from cglsim.commands.schema import study_schema
-from cglsim.spec import domain, equation, initial, settings, timing
+from cglsim.spec import domain, equation, initial, observing, settings, timing
 from cglsim.study import sections
 from cglsim.workflow.config import Config
 
@@ -19,7 +19,7 @@ SECTIONS = {
     "`initial.prerun`": initial.Prerun,
     "`time`": timing.Time,
     "`output`": timing.Output,
-    "`observables`": timing.Observables,
+    "`observables`": observing.Observables,
     "`convergence`": sections.Convergence,
     "`convergence.reference` and `convergence.check`": timing.Stepping,
     "A range in `sweep`": sections.Range,

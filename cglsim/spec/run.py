@@ -16,7 +16,8 @@ from cglsim.spec.equation import OWN_COEFFICIENTS, Equation
 from cglsim.spec.errors import SpecError, brief, located
 from cglsim.spec.expressions import CONSTANTS, COORDINATES, FUNCTIONS, parse
 from cglsim.spec.initial import Initial
-from cglsim.spec.timing import FINEST_TOLERANCE, Observables, Output, Time
+from cglsim.spec.observing import Observables
+from cglsim.spec.timing import FINEST_TOLERANCE, Output, Time
 from cglsim.spec.values import OneOrMore, Real, Scope, Section, one_of, to_real
 
 Precision = one_of(("double", "single"), "precision")

@@ -1,4 +1,4 @@
-"""The sections on time: the steps, the snapshots and the observables."""
+"""The sections on time: the steps and the snapshots."""
 
 from __future__ import annotations
 
@@ -145,25 +145,3 @@ class Output(Section):
         return (
             math.ceil(time.end / self.every - 1e-9) + 1 if self.every else self.schedule(time).size
         )
-
-
-class Observables(Section):
-    record: bool = True
-    """Whether to record any."""
-    every: Positive | None = None
-    """Their interval. Left out: up to 256 samples, and on large grids at most one in 64 steps."""
-    spectrum_bins: Annotated[Count, at_most(2**16)] = 64
-    """The spectrum is summed into at most this many bands of |k|."""
-    lyapunov: bool = False
-    """Whether to estimate the largest Lyapunov exponent. It doubles the work."""
-
-    def schedule(self, time: Time, points: int) -> np.ndarray:
-        if not self.record:
-            return np.empty(0)
-        if self.every:
-            return time.multiples(self.every)
-        large = points > 2**15  # there a sample costs as much as several steps
-        if time.steps is None:
-            return time.multiples(time.end / (16 if large else 256))
-        stride = max(math.ceil(time.steps / 256), 64 if large else 1)
-        return time.multiples(stride * time.step_length())

@@ -9,8 +9,9 @@ from typing import Any
 from cglsim.spec.cost import Cost, estimate
 from cglsim.spec.errors import SpecError, located
 from cglsim.spec.identity import run_name
+from cglsim.spec.observing import Observables
 from cglsim.spec.run import RunSpec
-from cglsim.spec.timing import FINEST_TOLERANCE, Observables, Output, Stepping, Time
+from cglsim.spec.timing import FINEST_TOLERANCE, Output, Stepping, Time
 from cglsim.study.sections import Convergence
 
 _REFERENCE_TOLERANCE = 1e-13
