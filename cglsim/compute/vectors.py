@@ -92,7 +92,7 @@ class Real:
 
     def _binary(self, instruction: Any, other: Real | float) -> Real:
         if not isinstance(other, Real | float | int):
-            return NotImplemented  # type: ignore[no-any-return]
+            return NotImplemented
         return self._new(instruction(self.value, self._operand(other), flags=_FLAGS))
 
     def _intrinsic(self, name: str) -> Real:

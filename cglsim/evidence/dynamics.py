@@ -96,7 +96,7 @@ class Examination:
             evidence.steady = self._solve(self._alive()) or evidence.steady
 
     def _stretch(self, turning: float) -> int:
-        """Slow chaos takes long to show, but longer steps than the run's will do for an exponent."""
+        """Slow chaos takes long to show, but longer steps will do for an exponent."""
         spec = self._operator.spec
         method, diffusion = METHODS[str(spec.time.method)], spec.equation.diffusion()
         if method.explicit or not (self._probes and self._operator.autonomous):
@@ -118,7 +118,7 @@ class Examination:
         return bool(self._work > _LARGE and one_way and np.ptp(mass) > 1e-3 * mass.max())
 
     def _wave(self) -> SteadyEvidence | None:
-        """A plane wave, a uniform state or 0, if the run ended near one. These cost next to nothing."""
+        """A plane wave, a uniform state or 0, if the run ended near one. They cost little."""
         alive = self._alive()
         wave = nearest_wave(self._symmetries, alive)
         return self._solve(wave) if self._distance(wave) < _REACH / 3 else None

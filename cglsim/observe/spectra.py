@@ -49,7 +49,7 @@ class Spectra:
         }
 
     def resolution(self, fields: np.ndarray) -> tuple[float, float]:
-        """The spectral tail, and the error that differences make per unit of time, at their worst."""
+        """The spectral tail, and the error of differences per unit of time, at their worst."""
         with np.errstate(all="ignore"):
             powers = self._powers(fields)
             rates = self._diffusion * sum(

@@ -189,7 +189,12 @@ class RunSpec(Section):
 
     def is_conservative(self) -> bool:
         equation = self.equation
-        gains = [equation.alpha1, equation.alpha2, equation.polynomial(), equation.cross_coupling()]
+        gains: list[Any] = [
+            equation.alpha1,
+            equation.alpha2,
+            equation.polynomial(),
+            equation.cross_coupling(),
+        ]
         gains += [self.evaluate(text) for text in equation.potential or ()]
         return not (equation.forcing or equation.noise or any(np.real(g).any() for g in gains))
 

@@ -53,7 +53,7 @@ class Shapes:
         """How much it varies in space: what a change of shape is measured against."""
         values = np.fft.ifftn(shape, axes=self._dims).real if self._dims else shape
         varying = values - values.mean(axis=tuple(range(1, shape.ndim)), keepdims=True)
-        share = np.linalg.norm(varying) / (np.linalg.norm(values) or 1)
+        share = float(np.linalg.norm(varying) / (np.linalg.norm(values) or 1))
         return float(max(share, 1e-6) * np.linalg.norm(shape))
 
     def _move(self, cells: np.ndarray) -> np.ndarray:

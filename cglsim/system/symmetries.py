@@ -44,9 +44,12 @@ def _charges(operator: Operator, trials: list[tuple[np.ndarray, np.ndarray]]) ->
         misfits = [
             (operator.derivative(turn * u) - turn * rhs).view(float).ravel() for turn in turns
         ]
-        blocks.append(np.linalg.qr(np.transpose(misfits), "r") / (np.linalg.norm(rhs) or 1))
+        blocks.append(
+            np.asarray(np.linalg.qr(np.transpose(misfits), "r")) / (np.linalg.norm(rhs) or 1)
+        )
     _, sizes, directions = np.linalg.svd(np.nan_to_num(np.concatenate(blocks), nan=1.0))
-    charges, leading = directions[sizes <= _BROKEN], []
+    charges = directions[sizes <= _BROKEN]
+    leading: list[int] = []
     for field in range(fields):
         if np.linalg.matrix_rank(charges[:, [*leading, field]], 1e-6) > len(leading):
             leading.append(field)

@@ -60,7 +60,8 @@ def judge(run: RunData, settings: Settings, half_step: RunData | None = None) ->
     with np.errstate(all="ignore"):
         facts = Facts(run, settings)
         found, regimes, regime = _named(facts)
-        numbers, doubts = summaries.measurements(facts, found), {}
+        numbers = summaries.measurements(facts, found)
+        doubts: dict[str, str] = {}
         if not facts.diverged:
             numbers["step_error"] = error = numerical_doubts.step_error(facts, found)
             doubts |= dict(numerical_doubts.doubts_of_steps(facts, found, error))

@@ -28,7 +28,7 @@ def more_points(facts: Facts, factor: float) -> str:
 
 
 def factor_for_tail(tail: float, allowed: float) -> float:
-    """A smooth state's spectrum falls exponentially. One that fills the grid hides its true rate."""
+    """A smooth state's spectrum falls exponentially, at a rate that its tail gives roughly."""
     return min(max(1.2 * math.log(allowed / _ON_THE_SAFE_SIDE) / math.log(min(tail, 0.9)), 1.5), 8)
 
 

@@ -141,7 +141,8 @@ def _cause_of_divergence(facts: Facts) -> str:
     if facts.run.attrs.get("spurious_growth", 0) > 1:
         return f"{when}, likely because of the differences at a wall"
     if "blow_up" in found:
-        return f"{when}, likely because of the equation: shorter steps blow up at t = {found['blow_up']:.3g} too"
+        also = f"shorter steps blow up at t = {found['blow_up']:.3g} too"
+        return f"{when}, likely because of the equation: {also}"
     return f"{when}; no step that was tried gets further" if facts.evidence.request else when
 
 
