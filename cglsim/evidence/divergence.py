@@ -9,8 +9,9 @@ from cglsim.store.format import RunData
 from cglsim.system.discrete import DiscreteSystem
 from cglsim.system.flow import Flow
 
-_MOST_HALVINGS = 16
+_MOST_HALVINGS = 24
 _SAME_TIME, _FEWEST_STEPS, _CHEAP_STEPS = 0.1, 16, 4000
+_STEPS_TO_SHOW = 1000  # a step just past the limit of stability takes that long to blow up
 _BEYOND = 3  # times as long as the run lasted, for a shorter step to count as a cure
 
 
@@ -24,9 +25,9 @@ def divergence(spec: RunSpec, run: RunData, threads: int) -> dict[str, float]:
     start, u = float(run["time"][row]), np.stack([run[name][row] for name in run.attrs["fields"]])
     flow, tau = Flow(DiscreteSystem(spec, threads)), spec.time.step_length()
     lasted, agreed = end - start, 0
-    horizon = min(max(_BEYOND * lasted, 200 * tau), spec.time.end - start)
     for _ in range(_MOST_HALVINGS):
         tau /= 2
+        horizon = min(max(_BEYOND * lasted, _STEPS_TO_SHOW * tau), spec.time.end - start)
         if not (failed := flow.take(flow.layout.pack(u), start, tau, round(horizon / tau))):
             return {"step": tau}
         same = abs(failed * tau - lasted) <= _SAME_TIME * lasted and failed >= _FEWEST_STEPS

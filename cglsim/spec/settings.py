@@ -44,7 +44,7 @@ class Trust(Section):
     """The grid is under-resolved where `spectral_tail` is above this."""
     edge_level: Positive = 1e-2
     """A pulse reaches the boundary where `edge_level` is above this."""
-    step_error: Positive = 3e-3
+    step_error: Positive = 5e-3
     """The step is too long where `step_error` is above this. It bounds differences' error too."""
     evidence: bool = True
     """Whether to look for a steady state and its spectrum, a period, or a Lyapunov exponent."""

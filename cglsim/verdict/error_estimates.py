@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
+from cglsim.methods import METHODS
 from cglsim.store.checks import Probe
+from cglsim.verdict.facts import Facts
 
 
 class Errors:
-    def __init__(self, probes: list[Probe], end: float) -> None:
-        self.probes, self._end = sorted(probes), end
+    def __init__(self, facts: Facts) -> None:
+        self.probes, self._end = sorted(facts.checks.probes), facts.time.end
+        self._phase_is_held = bool(facts.equation.forcing) and facts.evidence.autonomous
+        # The control holds an explicit method where its finest modes grow and shrink by turns.
+        self._at_the_limit = METHODS[str(facts.time.method)].explicit and not facts.time.steps
         self._brief = [probe for probe in self.probes if probe.lasting]
         self._regular = [probe for probe in self.probes if not probe.lasting]
         self._middles = np.array([probe.time + probe.span / 2 for probe in self._regular])
@@ -18,7 +25,8 @@ class Errors:
         """In the final state."""
         rates = np.array([self._rate(probe) for probe in self._regular])
         brief = sum(max(probe.error, self._rate(probe) * probe.lasting) for probe in self._brief)
-        return max(self._integral(rates), self._regular[-1].error) + brief
+        offsets = math.hypot(*(probe.error for probe in self._regular))
+        return max(self._integral(rates), offsets) + brief
 
     def of_steps_per_time(self) -> float:
         return self._integral(np.array([p.error / p.span for p in self._regular])) / self._end
@@ -31,9 +39,12 @@ class Errors:
 
         An error in the amplitude detunes the phase, for as long as the equation remembers it.
         """
+        rate = max(0.0 if self._at_the_limit else probe.rate, abs(probe.gain))
+        if self._phase_is_held:
+            return rate
         memory = min(self._end - probe.time, 1 / max(abs(probe.saturation), 1e-30))
         detuning = abs(probe.gain * probe.shear) * memory
-        return max(probe.rate, abs(probe.turn), abs(probe.gain)) + detuning
+        return max(rate, abs(probe.turn)) + detuning
 
     def _integral(self, values: np.ndarray) -> float:
         times = np.concatenate([[0], self._middles, [max(self._end, self._middles[-1])]])

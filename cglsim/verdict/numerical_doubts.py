@@ -14,18 +14,25 @@ from cglsim.verdict.motions import Finding
 from cglsim.verdict.window import Window
 
 Doubt = tuple[str, str]  # its name, and its number and remedy
+_MOST_GROWTH = 2.5
+_LEEWAY_OF_THE_PAST = 3  # diffusion has since smoothed what was rough before the window
 _LEEWAY_OF_A_TERM = 10  # the equation smooths what a term feeds it
 
 
 def step_error(facts: Facts, found: Finding) -> float:
     if not facts.checks.probes:
         return math.nan
-    errors, steady = Errors(facts.checks.probes, facts.time.end), found.steady
+    errors, steady = Errors(facts), found.steady
     if found.motion == "chaotic":
         return errors.of_steps_per_time()
     if steady and steady.growth_rate < 0 and not steady.neutral_modes and any(steady.masses):
         # With no phase or position to drift, the exact solution ends on that very state.
         return min(errors.of_steps(), max(steady.distance, errors.probes[-1].error))
+    motion = facts.evidence.motion
+    if found.motion == "unknown" and motion and motion.exponents:
+        # States that part amplify an error, which on average has a part of the run still to go.
+        growth = min(max(motion.exponents[0] * facts.time.end / 4, 0), _MOST_GROWTH)
+        return errors.of_steps() * math.exp(growth)
     return errors.of_steps()
 
 
@@ -41,12 +48,13 @@ def doubts_of_steps(facts: Facts, found: Finding, error: float) -> Iterator[Doub
 
 def doubts_of_grid(facts: Facts, found: Finding) -> Iterator[Doubt]:
     allowed, attrs = facts.trust.spectral_tail, facts.run.attrs
-    tail = max((_worst_tail(window) for window in facts.windows), default=0.0)
+    past = allowed * (_LEEWAY_OF_THE_PAST if all(facts.equation.alpha1) else 1)
+    tail = max((_worst_tail(window, past) for window in facts.windows), default=0.0)
     brief = [probe.tail for probe in facts.checks.probes if probe.lasting]
     if brief and facts.windows:
         # Only if it is the event that is rough, and not the noise that the run began with.
         calm = max(window.whole_run("spectral_tail")[0] for window in facts.windows)
-        tail = max([tail, *(each for each in brief if each > 2 * calm)])
+        tail = max([tail, *(each for each in brief if each > max(2 * calm, past))])
     if not facts.windows and not facts.diverged:
         tail = max((p.tail for p in facts.checks.probes if p.time > facts.time.end / 2), default=0)
     if tail > allowed:
@@ -81,10 +89,10 @@ def _missed(what: str, error: float, facts: Facts, factor: float, otherwise: str
     return f"the nodes miss {min(error, 1):.1g} of {what}; {remedy}"
 
 
-def _worst_tail(w: Window) -> float:
+def _worst_tail(w: Window, allowed_before: float) -> float:
     """Over the whole run, but for a rough start that is dying away, and for what has decayed."""
     tails, peaks = np.nan_to_num(w.whole_run("spectral_tail")), w.whole_run("max_abs")
-    counted = tails > 2 * np.minimum.accumulate(tails)
+    counted = tails > np.maximum(2 * np.minimum.accumulate(tails), allowed_before)
     counted[-w.times.size :] = True
     if w.decayed:
         counted &= peaks > w.rules.decayed * peaks.max()
@@ -93,7 +101,7 @@ def _worst_tail(w: Window) -> float:
 
 def _doubt_of_differences(facts: Facts, found: Finding) -> Iterator[Doubt]:
     """They have an error of order four even on a state with no tail, and it turns the phase."""
-    error, steady = Errors(facts.checks.probes, facts.time.end).of_differences(), found.steady
+    error, steady = Errors(facts).of_differences(), found.steady
     if found.motion == "chaotic" or (steady and not any(steady.frequencies)):
         error /= facts.time.end
     if error > (allowed := facts.trust.step_error):

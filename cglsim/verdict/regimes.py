@@ -39,7 +39,16 @@ def _regime(facts: Facts, found: Finding, field: int) -> str:
     if w.flat or w.still:
         # It looks steady. If that was tried, and no steady state is there, it is creeping.
         return "undecided" if facts.evidence.unrest is not None else _at_rest(w, w.flat)
+    if facts.evidence.conservative or not _may_be_chaotic(facts):
+        return "undecided"
     return _changing(w) if not w.localised or w.swinging else "undecided"
+
+
+def _may_be_chaotic(facts: Facts) -> bool:
+    """Weak chaos can take longer to prove than the run took. But its twins must have parted."""
+    if (motion := facts.evidence.motion) is None:
+        return facts.evidence.unrest is None
+    return bool(motion.exponents) and motion.exponents[0] * motion.averaged_over > 1
 
 
 def _at_rest(w: Window, flat: bool) -> str:
