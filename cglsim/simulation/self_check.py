@@ -25,10 +25,10 @@ from cglsim.store.checks import Checks
 from cglsim.store.format import Checkpoint, RunData
 from cglsim.system.discrete import DiscreteSystem
 
-_SHARE_OF_STEPS = 0.04
+_SHARE_OF_STEPS = 0.024
 _FREE_POINT_STEPS = 2**17  # so little work is lost beside a run's set-up
 _STANDS_OUT = 1.5  # in |u|², above the probes before and after
-_CHANGE_PER_GLIMPSE, _LONGEST_STRIDE = 0.6, 8
+_CHANGE_PER_GLIMPSE, _LONGEST_STRIDE = 1.0, 12
 # The places in a summit's numbers.
 _HEIGHT, _TIME, _LASTING, _BEFORE = range(4)
 
@@ -73,7 +73,7 @@ class SelfCheck:
         height, time, lasting, before = self._numbers
         self._climb(state[None], self._lanes, state, here, 0.0, 0.0)
         if height > _STANDS_OUT * max(before, here[_HEIGHT]) and time:
-            probe = self._probe(self._summit, time, min(self._steps, 4))
+            probe = self._probe(self._summit, time, min(self._steps, 4), with_tail=True)
             self.checks.probes.append(probe._replace(lasting=lasting))
         self._numbers[:] = 0, 0, 0, here[_HEIGHT]
 

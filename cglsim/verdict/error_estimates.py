@@ -10,6 +10,8 @@ from cglsim.methods import METHODS
 from cglsim.store.checks import Probe
 from cglsim.verdict.facts import Facts
 
+_WORST_OVER_MEAN = 5  # a probe has the mean error of the modes; this is what calibration found
+
 
 class Errors:
     def __init__(self, facts: Facts) -> None:
@@ -32,7 +34,9 @@ class Errors:
         return self._integral(np.array([p.error / p.span for p in self._regular])) / self._end
 
     def of_differences(self) -> float:
-        return self._integral(np.array([probe.grid_rate for probe in self._regular]))
+        return _WORST_OVER_MEAN * self._integral(
+            np.array([probe.grid_rate for probe in self._regular])
+        )
 
     def _rate(self, probe: Probe) -> float:
         """What lasts of the error. Much of it is a fixed offset, or swings, and does not add up.
