@@ -3,7 +3,7 @@
 The names below are the whole public interface. Every submodule is private.
 """
 
-from cglsim.api import open_run, simulate, snakefile
+from cglsim.api import open_run, simulate, snakefile, steady_state
 from cglsim.spec.errors import SpecError
 
-__all__ = ["SpecError", "open_run", "simulate", "snakefile"]
+__all__ = ["SpecError", "open_run", "simulate", "snakefile", "steady_state"]

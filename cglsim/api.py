@@ -71,6 +71,33 @@ def open_run(path: PathLike, /, **values: float | str) -> xr.Dataset:
     return open_dataset(path / "trajectory.zarr" if (path / "trajectory.zarr").exists() else path)
 
 
+def steady_state(
+    spec: PathLike | Mapping[str, Any],
+    *,
+    initial: ArrayLike | None = None,
+    threads: int | None = None,
+) -> xr.Dataset:
+    """Find a state u = U(x − ct)·exp(iωt) by Newton's method, stable or not, and its spectrum.
+
+    Args:
+        spec: A YAML or JSON file, or its content as a dict. Its run gives the first guess.
+        initial: The guess itself, as for `simulate`. Nothing is run then, and `time` may be absent.
+        threads: How many to use at most.
+
+    Returns:
+        The fields over the grid, and the `eigenvalues`, rightmost first and without those of the
+        symmetries. Among the attributes are `frequency`, `speed`, `residual` and `growth_rate`.
+
+    Raises:
+        SpecError: For bad input; and with the residual, if the method does not converge.
+    """
+    from cglsim.jobs.single import SingleRun
+    from cglsim.jobs.steady import find_steady_state
+
+    source = spec if isinstance(spec, Mapping) else Path(spec)
+    return find_steady_state(SingleRun(source, initial, threads, stepped=initial is None).run)
+
+
 def snakefile() -> str:
     """The path of the workflow, for Snakemake's `include:` or `module`."""
     return str(PROJECT / "workflow" / "Snakefile")

@@ -160,14 +160,11 @@ class Examination:
 def described(solution: Solution, distance: float, most_steps: int) -> SteadyEvidence:
     frame = solution.frame
     spectrum, modulus = spectrum_of(frame, most_steps), np.abs(frame.u)
-    masses = modulus**2
-    for axis in reversed(frame.operator.spec.axes()):
-        masses = masses @ axis.weights
     rows = modulus.reshape(len(modulus), -1)
     return SteadyEvidence(
         distance=distance,
         residual=frame.misfit,
-        masses=masses.tolist(),
+        masses=frame.operator.spec.masses(frame.u).tolist(),
         flat=(np.ptp(rows, axis=1) <= 1e-8 * rows.max(axis=1)).tolist(),
         frequencies=frame.real_frequencies().tolist(),
         speeds=frame.real_speeds().tolist(),

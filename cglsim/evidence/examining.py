@@ -10,6 +10,7 @@ from cglsim.compute.machine import blas_on_one_thread
 from cglsim.evidence.divergence import divergence
 from cglsim.evidence.dynamics import Examination
 from cglsim.evidence.sampling import sampling_errors
+from cglsim.initial.files import reading_notes
 from cglsim.simulation import capacity
 from cglsim.simulation.self_check import checks_at_snapshots
 from cglsim.spec.run import RunSpec
@@ -25,6 +26,7 @@ def examine(spec: RunSpec, run: RunData, request: str, threads: int) -> Evidence
     if not run.variables:
         return evidence  # its pre-run diverged
     evidence.autonomous, evidence.conservative = spec.is_autonomous(), spec.is_conservative()
+    evidence.reading = reading_notes(spec)
     with blas_on_one_thread(), np.errstate(all="ignore"):
         if run.attrs["status"] != "ok":
             evidence.divergence = divergence(spec, run, threads)

@@ -13,6 +13,7 @@ from cglsim.spec.initial import InitialNoise
 from cglsim.spec.run import RunSpec
 from cglsim.store.format import RunData
 
+_GONE = 1e-3
 _DISTURBANCE = 1e-6  # above the round-off of single precision, and far below what is drawn
 
 
@@ -53,8 +54,24 @@ def add_noise(spec: RunSpec, state: np.ndarray) -> None:
             fields += entry.noise.amplitude * _normals(entry.noise, fields.shape)
 
 
-def disturbed(state: np.ndarray) -> np.ndarray:
-    """A state that has settled can be exactly symmetric, and then no instability would show."""
+def disturbed(state: np.ndarray, spec: RunSpec) -> np.ndarray:
+    """The start of a continued run. It must be able to leave a state that has become unstable.
+
+    A settled state can be exactly symmetric, and one that decayed can be exactly 0. That one is
+    seeded with the run's own start, made too weak for the nonlinearity to notice.
+    """
+    own = smooth_part(spec, prerun_result=None)
+    add_noise(spec, own)
+    rate = max(np.abs(spec.equation.alpha2).max(), 1 / spec.time.end)
+    with np.errstate(divide="ignore"):
+        natural = ((rate / np.abs(spec.equation.polynomial())) ** (0.5 / np.arange(1, 4))).min()
+    state = state.astype(complex)
+    for values, seed in zip(state, own, strict=True):
+        if not seed.any() and not spec.equation.forcing:
+            seed[...] = min(natural, 1)
+        height = np.abs(seed).max()
+        if np.abs(values).max() < _GONE * min(height, natural):
+            values += seed * min(_GONE * natural / height, 1)
     real, imaginary = np.random.default_rng(0).standard_normal((2, *state.shape))
     return np.asarray(state * (1 + _DISTURBANCE * (real + 1j * imaginary)))
 

@@ -27,7 +27,7 @@ from cglsim.spec.errors import SpecError, located, suggestion
 from cglsim.spec.initial import InitialFile
 from cglsim.spec.run import RunSpec
 
-__all__ = ["as_state", "read_state", "reading_notes", "reads_differently_now", "state_from_run"]
+__all__ = ["as_state", "read_state", "reading_notes", "state_from_run"]
 
 _READERS = {".npy": read_numpy, ".npz": read_numpy, ".mat": read_matlab}
 _NETCDF = (".nc", ".nc4", ".cdf", ".netcdf")
@@ -46,15 +46,6 @@ def reading_notes(spec: RunSpec) -> list[str]:
         _read(source, run, notes)
         sentences.append(f"Read {Path(source.path).name}: {'; '.join(dict.fromkeys(notes))}.")
     return list(dict.fromkeys(sentences))
-
-
-def reads_differently_now(spec: RunSpec) -> bool:
-    """Whether cglsim 0.1.0, which ignored most names and coordinates, may have read other values.
-
-    It opens no file: only stores and .npy files are known to be read as they were.
-    """
-    paths = (Path(source.path) for source, _ in _sources(spec))
-    return any(path.suffix.lower() != ".npy" and not path.is_dir() for path in paths)
 
 
 def as_state(values: Any, spec: RunSpec) -> np.ndarray:

@@ -23,7 +23,13 @@ from cglsim.verdict.judging import judge, with_verdict
 
 
 class SingleRun:
-    def __init__(self, source: Path | Mapping[str, Any], initial: Any, threads: int | None) -> None:
+    def __init__(
+        self,
+        source: Path | Mapping[str, Any],
+        initial: Any,
+        threads: int | None,
+        stepped: bool = True,
+    ) -> None:
         if threads is not None and (not isinstance(threads, numbers.Integral) or threads < 1):
             raise SpecError(f"expected a whole number from 1 up, not {brief(threads)}", "threads")
         self._file = source if isinstance(source, Path) else None
@@ -41,6 +47,8 @@ class SingleRun:
                 )
             if initial is not None:
                 content.pop("initial", None)
+            if not stepped:
+                content |= {"time": {"end": 1, "steps": 1}, "output": None, "observables": None}
             spec = RunSpec.from_mapping(content, folder)
             with located("initial"):
                 state = None if initial is None else as_state(initial, spec)
@@ -55,8 +63,9 @@ class SingleRun:
         from cglsim.store.opening import annotate
 
         with located(file=self._file):
-            result = self._judged(self.run.to_store(path, overwrite))
-        annotate(path, result.attrs)
+            result = self.run.to_store(path, overwrite)
+            earlier = set(result.attrs)
+            annotate(path, self._judged(result).attrs, without=earlier)
         return result
 
     def _judged(self, result: RunData) -> RunData:

@@ -101,7 +101,11 @@ def _inherited_state(cache: RunCache, parent: str | None, spec: RunSpec) -> np.n
         return None
     previous = _needed(cache, parent, "the point before it")
     # A run that diverged leaves nothing to go on from, so the line starts afresh.
-    return disturbed(state_from_run(previous, spec)) if previous.attrs["status"] == "ok" else None
+    return (
+        disturbed(state_from_run(previous, spec), spec)
+        if previous.attrs["status"] == "ok"
+        else None
+    )
 
 
 def _needed(cache: RunCache, name: str, what: str) -> RunData:

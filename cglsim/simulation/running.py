@@ -12,12 +12,12 @@ import numpy as np
 
 from cglsim.compute.machine import blas_on_one_thread
 from cglsim.initial import building
-from cglsim.simulation import capacity, extension
+from cglsim.simulation import capacity, extension, superseded
 from cglsim.simulation.loop import Progress, TimeLoop
 from cglsim.simulation.recording import Recorder
 from cglsim.spec.cost import estimate
 from cglsim.spec.errors import SpecError
-from cglsim.spec.identity import run_name
+from cglsim.spec.identity import lineage, run_name
 from cglsim.spec.run import RunSpec
 from cglsim.store.claim import claimed
 from cglsim.store.format import Checkpoint, RunData, StoreError
@@ -40,11 +40,11 @@ class Run:
         self.spec.require_steps()
         if self.initial is None:
             self.spec.require_initial()
+        self._former_name = ""  # a cache needs none: there a corrected run has a place of its own
         if not self.name:
             content = None if self.initial is None else np.ascontiguousarray(self.initial, complex)
-            self.name = run_name(
-                self.spec, None if content is None else hashlib.sha256(content.data).hexdigest()
-            )
+            start = None if content is None else hashlib.sha256(content.data).hexdigest()
+            self.name, self._former_name = (run_name(self.spec, start, c) for c in (True, False))
         self._cost = estimate(self.spec)
 
     def in_memory(self) -> RunData:
@@ -68,7 +68,10 @@ class Run:
         capacity.require_memory(self._cost.memory, "use fewer points, or a larger machine")
         with claimed(path) as claim, blas_on_one_thread():
             found = _standing_at(path, overwrite)
-            if found and found.attrs["run"] == self.name:
+            if found and self._supersedes(found):
+                superseded.set_aside(path)
+                found = None
+            if found and (found.attrs["run"] == self.name or self._is_renamed(found)):
                 _log.info("%s already holds this run", path)
                 if claim.is_for(self.name):
                     claim.discard()
@@ -87,6 +90,9 @@ class Run:
                     "(--overwrite)",
                     file=path,
                 )
+            if self._former_name != self.name and claim.is_for(self._former_name):
+                _log.warning("Starting afresh: the checkpoint's results have since been corrected")
+                claim.discard()
             claim.begin(self.name, overwrite)
             sink = ZarrSink(recorder.schema(max((each[0] for each in origins), default=0)), claim)
             if (start := sink.checkpoint) is not None:
@@ -106,6 +112,17 @@ class Run:
                 self.checked,
             )
             return loop.run(self.name, self.progress)
+
+    def _supersedes(self, found: RunData) -> bool:
+        former = lineage(self._former_name)
+        if not (former and lineage(found.attrs["run"]) == former or self._is_renamed(found)):
+            return False
+        return self._former_name != self.name or superseded.has_outdated_observables(
+            found, self.spec
+        )
+
+    def _is_renamed(self, found: RunData) -> bool:
+        return bool(self._former_name) and superseded.differs_by_round_off(found, self.spec)
 
     def _start(self, recorder: Recorder) -> Checkpoint:
         spec = self.spec

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import hashlib
 import json
+from pathlib import Path
 from typing import Any
 
 from cglsim.spec.run import RunSpec
 
-# Raise this when a change alters results by more than round-off; stored runs are then redone.
+# Raise this when a change alters all results by more than round-off; stored runs are then redone.
+# For a change that alters only some, add to `_corrections`.
 NUMERICS_VERSION = 1
 
 
@@ -17,12 +19,15 @@ def digest(content: Any) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
-def run_name(spec: RunSpec, start: str | None = None) -> str:
+def run_name(spec: RunSpec, start: str | None = None, corrected: bool = True) -> str:
     """`lineage-rest`. Runs of one lineage differ only in their end and in what they keep.
 
-    `start` names an initial state that takes the place of the spec's own.
+    `start` names an initial state that takes the place of the spec's own. Without `corrected`,
+    it is the name that the run had in format 1.
     """
-    content = _content(spec)
+    content = _content(spec, corrected)
+    if corrected and (corrections := _corrections(spec)):
+        content["corrections"] = corrections
     time = content.pop("time")
     rest = [time.pop("end"), time.pop("steps", None), content.pop("output", None)]
     if spec.time.steps:
@@ -41,12 +46,26 @@ def problem_name(spec: RunSpec) -> str:
     return digest([spec.time.end, *(content.get(key) for key in keys)])
 
 
-def _content(spec: RunSpec) -> dict[str, Any]:
+def _corrections(spec: RunSpec) -> list[str]:
+    """The ways in which this run's result is not what format 1 stored under its name."""
+    files = [Path(entry.file.path) for entry in spec.initial or () if entry.file]
+    splitting = str(spec.time.method).startswith(("strang", "split"))
+    applies = {
+        "removed modes stay zero": spec.dealias,
+        "exact potential": spec.equation.potential and splitting,
+        "headers are obeyed": any(f.suffix.lower() != ".npy" and not f.is_dir() for f in files),
+    }
+    return [name for name, holds in applies.items() if holds]
+
+
+def _content(spec: RunSpec, corrected: bool = True) -> dict[str, Any]:
     content = spec.as_written()
     content["parameters"] = spec.used_parameters()
     entries = content.get("initial", [])
     for entry in entries if isinstance(entries, list) else [entries]:
         entry.get("file", {}).pop("path", None)  # its content counts, not its place
         if "prerun" in entry:
-            entry["prerun"] = [run_name(prerun) for prerun in spec.preruns().values()]
+            entry["prerun"] = [
+                run_name(prerun, None, corrected) for prerun in spec.preruns().values()
+            ]
     return content

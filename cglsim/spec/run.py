@@ -183,6 +183,13 @@ class RunSpec(Section):
         grid = dict(zip(self.coordinates, nodes, strict=True))
         return parse(text)({**self.parameters, **grid, "t": t})
 
+    def masses(self, state: np.ndarray) -> np.ndarray:
+        """∫|u|² of each field."""
+        density = np.abs(state) ** 2
+        for axis in reversed(self.axes()):
+            density = density @ axis.weights
+        return np.asarray(density)
+
     def is_autonomous(self) -> bool:
         timed = any("t" in parse(text).names for text in self.equation.forcing or ())
         return not (timed or self.equation.noise)

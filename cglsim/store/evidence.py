@@ -49,6 +49,7 @@ class Evidence:
     sampling: dict[str, list[float]] = field(
         default_factory=dict
     )  # an error, and a factor to mend it
+    reading: list[str] = field(default_factory=list)  # how the files of its start were read
     divergence: dict[str, float] = field(default_factory=dict)
     autonomous: bool = True  # it has neither noise nor a term in t
     conservative: bool = False

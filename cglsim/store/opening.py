@@ -7,7 +7,7 @@ import itertools
 import json
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -94,9 +94,10 @@ def verified_reading(path: Path) -> Iterator[None]:
         raise DamagedStore("the store is damaged: a chunk fails its checksum", file=path) from None
 
 
-def annotate(path: Path, attrs: dict[str, Any]) -> None:
-    """Replace the attributes of a finished store, in one step."""
+def annotate(path: Path, attrs: dict[str, Any], without: Collection[str] = ()) -> None:
+    """Change attributes of a finished store, in one step."""
     metadata = json.loads((path / "zarr.json").read_bytes())
+    attrs = {n: v for n, v in metadata["attributes"].items() if n not in without} | attrs
     if metadata["attributes"] != attrs:
         metadata["attributes"] = attrs
         write_text(path / "zarr.json", json.dumps(metadata, indent=2))

@@ -26,7 +26,7 @@ class Task:
 
     def __post_init__(self) -> None:
         # A timed run is kept apart from the same run made while other jobs had the cores.
-        start = self.parent.name if self.parent else "timed" if self.timed else None
+        start = f"after {self.parent.name}" if self.parent else "timed" if self.timed else None
         self.name: str = run_name(self.spec, start)
 
     @functools.cached_property

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,8 @@ class Verdict:
     doubts: dict[str, str]  # the number and the remedy of each
     measurements: dict[str, float]
     observables: dict[str, float]
-    exponents: list[float] = field(default_factory=list)
+    exponents: list[float]
+    reading: list[str]
 
     def words(self) -> dict[str, str]:
         advice = (f"{name}: {DOUBTS[name]}: {text}" for name, text in self.doubts.items())
@@ -46,8 +47,8 @@ class Verdict:
     def as_attrs(self) -> dict[str, Any]:
         """A number that does not apply is left out, as JSON has no NaN."""
         numbers = {name: v for name, v in self.measurements.items() if math.isfinite(v)}
-        spectrum = {"lyapunov_spectrum": self.exponents} if self.exponents else {}
-        return {**self.words(), **numbers, **spectrum}
+        more = {"lyapunov_spectrum": self.exponents, "initial_note": " ".join(self.reading)}
+        return {**self.words(), **numbers, **{name: v for name, v in more.items() if v}}
 
 
 def with_verdict(attrs: dict[str, Any], verdict: Verdict) -> dict[str, Any]:
@@ -82,6 +83,7 @@ def judge(run: RunData, settings: Settings, half_step: RunData | None = None) ->
             numbers,
             summaries.observables_in_brief(facts),
             motion.exponents if motion and settings.trust.exponents else [],
+            facts.evidence.reading,
         )
 
 

@@ -114,7 +114,7 @@ def _publish_trajectory(snakemake: Any) -> None:
     draft = target.with_name(f".{target.name}.partial")
     shutil.rmtree(draft, ignore_errors=True)
     link_tree(store, draft)
-    annotate(draft, read_store(store).attrs | verdict.as_attrs())
+    annotate(draft, verdict.as_attrs())
     draft.rename(target)
 
 

@@ -10,7 +10,8 @@ from scipy.io import savemat
 
 import cglsim
 from cglsim import SpecError
-from cglsim.initial.files import read_state, reading_notes, reads_differently_now
+from cglsim.initial.files import read_state, reading_notes
+from cglsim.spec.identity import run_name
 from cglsim.spec.run import RunSpec
 from tests.support import COUPLED, axis, small
 
@@ -330,6 +331,7 @@ def test_runs_from_npy_files_keep_their_names_and_their_results(table, tmp_path)
     np.save(tmp_path / "u.npy", U)
     spec = spec_of(tmp_path / "u.npy")
     assert set(spec.as_written()["initial"]["file"]) == {"path", "sha256"}
-    assert not reads_differently_now(spec)
+    assert run_name(spec) == run_name(spec, corrected=False)
     prerun = {"initial": {"file": str(table("", "u"))}, "time": {"end": 1, "steps": 2}}
-    assert reads_differently_now(RunSpec.from_mapping(small(initial={"prerun": prerun})))
+    spec = RunSpec.from_mapping(small(initial={"prerun": prerun}))
+    assert run_name(spec) != run_name(spec, corrected=False)

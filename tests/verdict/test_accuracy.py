@@ -1,0 +1,194 @@
+"""A run's own account of its error, and the remedies that it gives."""
+
+import re
+
+import numpy as np
+import pytest
+
+import cglsim
+from cglsim.simulation.running import Run
+from cglsim.spec.run import RunSpec
+from tests.cases import RING, soliton, study
+from tests.random_runs import NUMERICAL, random_run, true_error
+from tests.support import CUBIC, axis, distance, final, small
+
+OPTICS, LINE = {"beta1": 0.5, "beta3": 1}, [axis(512, interval=(-30, 30))]
+CAVITY = {"alpha2": -1, "beta1": 1, "beta3": 1, "potential": "-3j", "forcing": 1.9}
+KICKED = {"alpha1": 1, "beta3": 1, "forcing": "300*exp(-((t - 7.337)/0.004)^2)"}
+SHORT_RING = [axis(64, interval=(-10, 10))]
+DOUBTFUL = {
+    "builds up": (
+        "step",
+        soliton(400, step=0.1) | {"time": {"method": "strang", "end": 400, "step": 0.05}},
+    ),
+    "resonance": (
+        "step",
+        study(CAVITY, [axis(256, interval=(0, 1))], "1.74 + 0.53j", 20, 0.01, 1e-6),
+    ),
+    "violent start": (
+        "step",
+        study(CUBIC | {"beta3": 3}, [axis(64)], "9 + cos(pi*x/10)", 2, 0.01)
+        | {"time": {"method": "if2", "end": 2, "step": 0.005}},
+    ),
+    "brief kick": ("step", study(KICKED, [axis(16)], 0.1, 20, 0.05)),
+    "kick stepped over": (
+        "step",
+        study(KICKED, [axis(16)], 0.1, 20, 1) | {"time": {"end": 20, "tolerance": 1e-6}},
+    ),
+    "loose tolerance": (
+        "step",
+        study(OPTICS, LINE, "1.8*sech(x)", 1, 1) | {"time": {"end": 20, "tolerance": 1e-2}},
+    ),
+    "lens": ("unresolved", study(OPTICS, LINE, "2*exp(-x^2/8 - 0.5j*x^2)", 2, 0.001)),
+    "differences": (
+        "unresolved",
+        study({"beta1": 1}, [axis(160, "dirichlet", (-30, 30))], "exp(-x^2/16 + 2j*x)", 4, 0.1),
+    ),
+    "carrier": (
+        "initial_unresolved",
+        study({"beta1": 0.05}, [axis(256, interval=(-20, 20))], "sech(x)*exp(36j*x)", 2, 0.01),
+    ),
+    "spike": (
+        "initial_unresolved",
+        study({"b": 0}, SHORT_RING, "1 + 5*exp(-((x - 0.16)/0.03)^2)", 2, 0.01),
+    ),
+    "carrier in y": (
+        "initial_unresolved",
+        study({"b": 0}, [axis(8), axis(16)], "exp(1.7j*pi*y)", 1, 0.01),
+    ),
+    "lattice": (
+        "term_unresolved",
+        study({"b": 0, "potential": "1j*cos(6.4*pi*x)"}, SHORT_RING, 1, 2, 0.002),
+    ),
+    "narrow pump": (
+        "term_unresolved",
+        study({"b": 0, "forcing": "9*exp(-((x - 0.16)/0.04)^2)"}, SHORT_RING, 1, 2, 0.002),
+    ),
+}
+
+
+def followed(spec, advice):
+    """The spec, changed as the advice says."""
+    if points := re.search(r"about ([\d, ×]+) points", advice):
+        counts = map(int, points[1].replace(",", "").split("×"))
+        return spec | {
+            "domain": [a | {"points": n} for a, n in zip(spec["domain"], counts, strict=True)]
+        }
+    time = {name: value for name, value in spec["time"].items() if name != "step"}
+    time |= {
+        name: float(value) for name, value in re.findall(r"`(steps|max_step): ([^`]+)`", advice)
+    }
+    time |= {"tolerance": float(value) for value in re.findall(r"tolerance of about (\S+)", advice)}
+    return spec | {"time": time}
+
+
+@pytest.mark.parametrize("name", DOUBTFUL)
+def test_a_doubt_is_raised_and_its_remedy_clears_it(name):
+    doubt, spec = DOUBTFUL[name]
+    advice = dict(
+        line.split(": ", 1) for line in cglsim.simulate(spec).attrs["advice"].splitlines()
+    )
+    assert doubt not in cglsim.simulate(followed(spec, advice[doubt])).attrs["doubts"].split()
+
+
+def test_the_remedies_give_the_right_values():
+    lens = cglsim.simulate(followed(DOUBTFUL["lens"][1], "about 2,048 points"))
+    assert np.abs(lens.u[-1]).max() == pytest.approx(1.767, abs=2e-3)
+    spec = DOUBTFUL["resonance"][1]
+    u = final(spec | {"time": spec["time"] | {"method": "etdrk4"}})
+    assert np.abs(u) == pytest.approx(1.817749, abs=2e-6)
+
+
+def test_a_focus_between_two_samples_is_seen():
+    spec = DOUBTFUL["lens"][1] | {"observables": {"every": 2}}
+    spec["equation"] = OPTICS | {"alpha1": 1e-3}
+    assert "unresolved" in cglsim.simulate(spec).attrs["doubts"].split()
+
+
+@pytest.mark.parametrize(
+    "stepping",
+    [{"method": "strang", "step": 0.02}, {"method": "if4", "step": 0.1}, {"tolerance": 1e-4}],
+    ids=str,
+)
+def test_the_estimate_is_of_the_size_of_the_error(stepping):
+    spec = soliton(60, 256) | {"time": {"end": 60, **stepping}}
+    run = cglsim.simulate(spec)
+    error = distance(run.u.values[-1], final(soliton(60, 256, step=0.004))[0])
+    assert 0.2 < run.attrs["step_error"] / error < 20
+
+
+def test_for_chaos_it_is_the_error_per_unit_of_time():
+    short, long = (
+        cglsim.simulate(study({"c1": 2, "c3": 2}, RING, 0, end, 0.1, 0.1)).attrs
+        for end in (300, 1200)
+    )
+    assert long["step_error"] == pytest.approx(short["step_error"], rel=0.7)
+    assert short["doubts"] == long["doubts"] == ""
+
+
+@pytest.mark.parametrize("seed", [1, 3, 5, 6, 7, 8, 9, 11, 15, 16, 17, 24, 29, 52, 67])
+def test_a_sample_of_the_calibration(seed):
+    spec = random_run(seed)
+    run = cglsim.simulate(spec)
+    error, doubted = true_error(spec, run), bool(NUMERICAL & set(run.attrs["doubts"].split()))
+    print("CAL", seed, error, doubted)
+    assert (error > 0.05 and doubted) or (error < 1e-4 and not doubted)
+
+
+@pytest.mark.parametrize(
+    "stepping", [{"steps": 400}, {"method": "strang", "steps": 400}, {"tolerance": 1e-6}], ids=str
+)
+@pytest.mark.parametrize("domain", [[axis(32)], [axis(16), axis(12, "neumann")]], ids=["1D", "2D"])
+def test_the_checks_change_no_bit(domain, stepping):
+    equation = CUBIC | {"forcing": "sin(t)*cos(pi*x/10)"}
+    spec = RunSpec.from_mapping(
+        small(equation=equation, domain=domain, time={"end": 8, **stepping})
+    )
+    checked, plain = (Run(spec, 1, checked=checked).in_memory() for checked in (True, False))
+    assert np.array_equal(checked["u"], plain["u"])
+    assert checked.attrs["steps"] == plain.attrs["steps"]
+    assert "checks" not in plain.attrs
+
+
+@pytest.mark.parametrize(
+    "stepping", [{"step": 0.001}, {"method": "if4", "step": 0.05}, {"tolerance": 1e-6}], ids=str
+)
+def test_a_blow_up_is_laid_on_the_equation(stepping):
+    spec = small(equation={"alpha1": 1, "alpha3": 1}, time={"end": 2, **stepping})
+    assert "because of the equation" in cglsim.simulate(spec).attrs["reason"]
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"domain": [axis(256)], "time": {"method": "rk4", "end": 5, "step": 0.05}},
+        {"initial": {"expression": 10}, "time": {"method": "if2", "end": 5, "step": 0.1}},
+    ],
+)
+def test_an_unstable_step_is_named_with_one_that_works(changes):
+    reason = cglsim.simulate(small(**changes)).attrs["reason"]
+    assert "because of the step" in reason
+    assert cglsim.simulate(followed(small(**changes), reason)).attrs["status"] == "ok"
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"observables": {"every": 100}},
+        {"time": {"end": 600, "tolerance": 1e-4}},
+        {"precision": "single"},
+    ],
+    ids=str,
+)
+def test_every_zero_is_counted_whatever_the_sampling(changes):
+    run = cglsim.simulate(
+        study({"c1": 2, "c3": 2}, RING, 0, 600, 0.05, 0.1) | changes | {"regimes": {"window": 0.9}}
+    )
+    assert run.attrs["defect_density"] == pytest.approx(0.020, rel=0.1)
+    assert run.phase_slips.sum() / (600 * 200) == pytest.approx(0.020, rel=0.1)
+
+
+def test_in_2d_the_density_is_of_defects_per_area():
+    spec = study({"b": 0}, [axis(32)] * 2, "sin(pi*(x - 0.1)/10) + 1j*sin(pi*(y - 0.1)/10)", 1, 0.1)
+    assert cglsim.simulate(spec).attrs["defect_density"] == 4 / 400
