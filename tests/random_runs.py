@@ -86,7 +86,7 @@ def random_run(seed):
 def true_error(spec, run):
     """The error of a run's final state. NaN if two finer runs do not agree, as in chaos."""
     coarse, fine = _finer(spec, 1.5, 0.01), _finer(spec, 2.25, 0.005)
-    if coarse is None or fine is None:
+    if coarse is None or fine is None or run.attrs["status"] != "ok":
         return np.nan
     error, doubt = (
         np.abs(state - fine).max() / np.abs(fine).max() for state in (_final(run), coarse)

@@ -39,7 +39,7 @@ class Examination:
         self._series, self._final = run.observables(), run.final_state().astype(complex)
         self._probes = Checks.from_json(run.attrs["checks"]).probes if "checks" in run.attrs else []
         self._tau = _step_length(spec, run, self._probes)
-        self._steps = max(round(self._end / self._tau), 1)
+        self._steps = max(min(round(self._end / self._tau), 8 * run.attrs["steps"]), 1)
         self._work = spec.points * spec.equation.fields
         # Equal steps, and an end that is out of the way.
         onward = {"end": self._tau * 10**12, "steps": 10**12, "tolerance": None, "max_step": None}

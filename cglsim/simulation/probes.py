@@ -19,23 +19,13 @@ _MOST_PARTS = 2**12
 class Prober:
     def __init__(self, stepper: Stepper, spectra: Spectra) -> None:
         self._stepper, self._spectra, self._layout = stepper, spectra, stepper.system.layout
-        spec = stepper.system.spec
-        # Otherwise the samples say all that there is to say about the grid.
-        self._always_with_tail = not spec.observables.record or any(
-            axis.truncation.any() for axis in spec.axes()
-        )
 
     @functools.cached_property
     def _buffers(self) -> tuple[np.ndarray, np.ndarray]:
         return self._layout.allocate(), self._layout.allocate()
 
     def __call__(
-        self,
-        state: np.ndarray,
-        time: float,
-        steps: int,
-        moment: float = math.inf,
-        with_tail: bool = False,
+        self, state: np.ndarray, time: float, steps: int, moment: float = math.inf
     ) -> Probe:
         """From a packed state. The finer steps resolve a forcing that lasts for a `moment`."""
         tau = self._stepper.coming_step(state, time)
@@ -46,10 +36,11 @@ class Prober:
             numbers = self._response(state, time, tau) | self._errors(
                 state, time, tau, steps, parts
             )
-            tail = grid_rate = 0.0
-            if with_tail or moment < math.inf or self._always_with_tail:
-                after = self._layout.unpack(self._buffers[1], self._stepper.system.machine.spare)
-                tail, grid_rate = self._spectra.resolution(after)
+            # At the start, what matters is what the first steps leave of any noise.
+            seen = self._layout.unpack(
+                state if time else self._buffers[1], self._stepper.system.machine.spare
+            )
+            tail, grid_rate = self._spectra.resolution(seen)
         numbers |= {"tail": tail, "grid_rate": grid_rate}
         finite = {name: value if math.isfinite(value) else 1e30 for name, value in numbers.items()}
         return Probe(time=time, step=tau, finer=tau / parts, span=steps * tau, **finite)

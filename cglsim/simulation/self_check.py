@@ -73,7 +73,8 @@ class SelfCheck:
         height, time, lasting, before = self._numbers
         self._climb(state[None], self._lanes, state, here, 0.0, 0.0)
         if height > _STANDS_OUT * max(before, here[_HEIGHT]) and time:
-            probe = self._probe(self._summit, time, min(self._steps, 4), with_tail=True)
+            steps = min(self._steps, 2 * math.ceil(lasting / self.checks.probes[-1].step / 2))
+            probe = self._probe(self._summit, time, steps)
             self.checks.probes.append(probe._replace(lasting=lasting))
         self._numbers[:] = 0, 0, 0, here[_HEIGHT]
 

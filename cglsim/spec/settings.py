@@ -45,7 +45,7 @@ class Trust(Section):
     edge_level: Positive = 1e-2
     """A pulse reaches the boundary where `edge_level` is above this."""
     step_error: Positive = 5e-3
-    """The step is too long where `step_error` is above this. It bounds differences' error too."""
+    """The step is too long where `step_error` is above this. Differences may err twice as much."""
     evidence: bool = True
     """Whether to look for a steady state and its spectrum, a period, or a Lyapunov exponent."""
     exponents: Annotated[Whole, at_least(0), at_most(1000)] = 0

@@ -14,6 +14,7 @@ from cglsim.store.evidence import is_positive
 from cglsim.system.flow import Flow
 
 _RADIANS_PER_LOOK = 0.3
+_STEPS_PER_PACE = 3
 _MOST_LOOKS, _MOST_RETURNS = 4000, 64
 _EXACT_RETURN = 1e-4  # after it there is no need to wait for a longer cycle
 _STEPS_PER_RESCALING, _GROWTH_OF_CHAOS = 64, 6
@@ -35,15 +36,19 @@ class Follower:
 
     def pace(self, tau: float) -> tuple[float, float]:
         """The rate at which the shape changes, and that at which its change turns."""
-        state, seen, stride = self._flow.layout.pack(self._u), [], 4
-        for look in range(3):
+        state, seen, interval = self._flow.layout.pack(self._u), [], _STEPS_PER_PACE * tau
+        for look in range(4):
             seen.append(self._shapes.of(self._flow.layout.unpack(state)))
-            if look < 2 and self._flow.take(state, self._time + look * stride * tau, tau, stride):
+            time = self._time + look * interval
+            if look < 3 and self._flow.take(state, time, tau, _STEPS_PER_PACE):
                 return math.inf, math.inf
-        a, b, c = (self._shapes.aligned(shape, seen[1]) for shape in seen)
-        moved, interval = float(np.linalg.norm(c - a)) / 2, stride * tau
-        turned = float(np.linalg.norm(a - 2 * b + c)) / (moved or 1)
-        return moved / (self._shapes.relief(b) or 1) / interval, turned / interval
+        aligned = np.array([self._shapes.aligned(shape, seen[1]) for shape in seen])
+        moved, second, third = (
+            float(np.linalg.norm(np.diff(aligned, n, axis=0).mean(axis=0))) for n in (1, 2, 3)
+        )
+        # In the middle of a swing the second difference vanishes, but the third does not.
+        turned = max(second / (moved or 1), math.sqrt(third / (moved or 1)))
+        return moved / (self._shapes.relief(seen[1]) or 1) / interval, turned / interval
 
     def follow(
         self, tau: float, turning: float, fewest: int, most: int, exponents: int = 1

@@ -21,7 +21,7 @@ class Probe(NamedTuple):
     speed: float  # at which the state changes
     saturation: float  # the change of the growth rate with the logarithm of the amplitude
     shear: float  # and of the frequency
-    tail: float  # the spectral tail, or 0 where the samples have it
+    tail: float  # the spectral tail
     grid_rate: float  # the error that finite differences make
     lasting: float = 0.0  # of a brief event; 0 for a probe that stands for the time around it
 

@@ -26,7 +26,7 @@ class Errors:
     def of_steps(self) -> float:
         """In the final state."""
         rates = np.array([self._rate(probe) for probe in self._regular])
-        brief = sum(max(probe.error, self._rate(probe) * probe.lasting) for probe in self._brief)
+        brief = sum(probe.error * max(probe.lasting / probe.span, 1) for probe in self._brief)
         offsets = math.hypot(*(probe.error for probe in self._regular))
         return max(self._integral(rates), offsets) + brief
 

@@ -74,6 +74,8 @@ def judge(run: RunData, settings: Settings, half_step: RunData | None = None) ->
         doubts |= dict(numerical_doubts.doubts_of_grid(facts, found))
         if not facts.diverged:
             doubts |= dict(doubts_of_state(facts, found, regimes))
+        if not (doubts or facts.windows or facts.diverged):
+            doubts["unclassified"] = "no observables were recorded; leave `observables.record` on"
         motion = facts.evidence.motion
         return Verdict(
             regime,

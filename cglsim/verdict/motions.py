@@ -12,6 +12,7 @@ from cglsim.verdict.facts import Facts
 
 AT_REST = ("steady", "travelling")
 _STILL = 1e-4  # a change of shape, over the length of the run
+_ON_IT = 1e-5
 _CLOSER = 30  # a later return must be this much closer to make a longer cycle
 _TIME_TO_SATURATE = 8  # in growth times of an instability
 _FEWEST_RETURNS = 8
@@ -33,10 +34,11 @@ def find_motion(facts: Facts) -> Finding:
     # An instability that is still growing can look like a cycle, or like chaos.
     growing = steady and 0 < steady.growth_rate * facts.time.end < _TIME_TO_SATURATE
     if motion and (cycle := _cycle(motion, facts.rules.repeats)):
-        exact = motion.returns[cycle - 1][1] < 1e-5
-        if exact or not (steady and (growing or _is_stable(steady) and _is_near(facts, steady))):
+        exact = motion.returns[cycle - 1][1] < 1e-5 and not _is_still(facts)
+        at_rest = _is_still(facts) or steady and _is_stable(steady) and _is_near(facts, steady)
+        if exact or not (growing or at_rest):
             return Finding("periodic", period=motion.returns[cycle - 1][0], turns=cycle)
-    drifting = any(window.transient for window in facts.alive)
+    drifting = any(window.drifting for window in facts.alive)
     if motion and motion.exponents and not (growing or drifting):
         if is_positive(motion.exponents[0], motion.errors[0], motion.averaged_over):
             return Finding("chaotic")
@@ -65,6 +67,8 @@ def _is_stable(steady: SteadyEvidence) -> bool:
 
 
 def _is_still(facts: Facts) -> bool:
+    if (steady := facts.evidence.steady) and steady.distance < _ON_IT:
+        return True  # what is left is the ripple of a state that travels over the nodes
     unrest, brief = facts.evidence.unrest, any(window.too_short for window in facts.alive)
     return unrest is not None and unrest * facts.time.end < _STILL and not brief
 

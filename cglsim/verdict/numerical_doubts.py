@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cglsim.store.checks import Probe
 from cglsim.verdict import remedies
 from cglsim.verdict.error_estimates import Errors
 from cglsim.verdict.facts import Facts
@@ -48,13 +49,10 @@ def doubts_of_steps(facts: Facts, found: Finding, error: float) -> Iterator[Doub
 
 def doubts_of_grid(facts: Facts, found: Finding) -> Iterator[Doubt]:
     allowed, attrs = facts.trust.spectral_tail, facts.run.attrs
+    # A probe's tail is that of the worst field, which may be what is left of one that decayed.
+    probes = facts.checks.probes if len(facts.alive) in (0, len(facts.windows)) else []
     past = allowed * (_LEEWAY_OF_THE_PAST if all(facts.equation.alpha1) else 1)
-    tail = max((_worst_tail(window, past) for window in facts.windows), default=0.0)
-    brief = [probe.tail for probe in facts.checks.probes if probe.lasting]
-    if brief and facts.windows:
-        # Only if it is the event that is rough, and not the noise that the run began with.
-        calm = max(window.whole_run("spectral_tail")[0] for window in facts.windows)
-        tail = max([tail, *(each for each in brief if each > max(2 * calm, past))])
+    tail = max((_worst_tail(window, probes, past) for window in facts.windows), default=0.0)
     if not facts.windows and not facts.diverged:
         tail = max((p.tail for p in facts.checks.probes if p.time > facts.time.end / 2), default=0)
     if tail > allowed:
@@ -89,13 +87,16 @@ def _missed(what: str, error: float, facts: Facts, factor: float, otherwise: str
     return f"the nodes miss {min(error, 1):.1g} of {what}; {remedy}"
 
 
-def _worst_tail(w: Window, allowed_before: float) -> float:
+def _worst_tail(w: Window, probes: list[Probe], allowed_before: float) -> float:
     """Over the whole run, but for a rough start that is dying away, and for what has decayed."""
-    tails, peaks = np.nan_to_num(w.whole_run("spectral_tail")), w.whole_run("max_abs")
+    sampled, peaks = w.all_times, w.whole_run("max_abs")
+    times = np.append(sampled, [probe.time for probe in probes])
+    tails = np.append(np.nan_to_num(w.whole_run("spectral_tail")), [probe.tail for probe in probes])
+    times, tails = times[order := times.argsort(kind="stable")], tails[order]
     counted = tails > np.maximum(2 * np.minimum.accumulate(tails), allowed_before)
-    counted[-w.times.size :] = True
+    counted |= times >= w.times[0]
     if w.decayed:
-        counted &= peaks > w.rules.decayed * peaks.max()
+        counted &= np.interp(times, sampled, peaks) > w.rules.decayed * peaks.max()
     return float(tails[counted].max(initial=0))
 
 
@@ -104,6 +105,6 @@ def _doubt_of_differences(facts: Facts, found: Finding) -> Iterator[Doubt]:
     error, steady = Errors(facts).of_differences(), found.steady
     if found.motion == "chaotic" or (steady and not any(steady.frequencies)):
         error /= facts.time.end
-    if error > (allowed := facts.trust.step_error):
+    if error > (allowed := 2 * facts.trust.step_error):
         remedy = remedies.more_points(facts, (4 * error / allowed) ** 0.25)
         yield "unresolved", f"the differences err by about {min(error, 1):.1g}; {remedy}"

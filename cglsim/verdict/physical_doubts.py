@@ -24,10 +24,8 @@ def doubts_of_state(facts: Facts, found: Finding, regimes: list[str]) -> Iterato
         later = max(2 * facts.time.end, 20 / steady.growth_rate)
         remedy = f"to see where it goes, use complex noise and an end of about {later:.2g}"
         yield "unstable", f"its growth rate is {signed(steady.growth_rate)}; {remedy}"
-    if not facts.windows:
-        yield "unclassified", "no observables were recorded; leave `observables.record` on"
-    elif "undecided" in regimes:
-        yield _why_undecided(facts)
+    if "undecided" in regimes:
+        yield _why_undecided(facts, found)
     elif len(distinct := set(regimes) - {"decayed"}) > 1:
         yield (
             "unclassified",
@@ -40,7 +38,9 @@ def doubts_of_state(facts: Facts, found: Finding, regimes: list[str]) -> Iterato
         )
 
 
-def _why_undecided(facts: Facts) -> Doubt:
+def _why_undecided(facts: Facts, found: Finding) -> Doubt:
+    if found.motion != "unknown":
+        return "unclassified", "it keeps changing, but is flat to within `regimes.flat`; lower that"
     if facts.evidence.conservative:
         return "conservative", "a later end would name no regime either; read the observables"
     change = max(abs(window["mass"][-1] / window["mass"][0] - 1) for window in facts.alive)
@@ -57,10 +57,9 @@ def _why_undecided(facts: Facts) -> Doubt:
 
 def _edge_level(w: Window, ring: bool) -> float:
     began_as_pulse = w.whole_run("occupancy")[0] < w.rules.localised
-    filled = w["occupancy"].mean() >= FILLED
-    if filled and ring and w["edge_level"].mean() > _NO_GAP:
+    if ring and w["edge_level"].mean() > _NO_GAP:
         return 0.0
     if began_as_pulse:
         # Even if it is squeezed, and so no longer counts as localised.
         return float(w.whole_run("edge_level").max())
-    return 0.0 if filled or (ring and not w.localised) else float(w["edge_level"].max())
+    return 0.0 if w["occupancy"].mean() >= FILLED else float(w["edge_level"].max())

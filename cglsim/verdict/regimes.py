@@ -27,13 +27,16 @@ def _regime(facts: Facts, found: Finding, field: int) -> str:
         return "decayed"
     if found.motion in AT_REST:
         return _at_rest(w, steady.flat[field] if steady else w.flat)
+    # Between the cells of a glass of spirals, the defects never quite come to rest.
+    glassy = "defects" in w and w["defects"].any() and not np.ptp(w["defects"]) and not w.localised
+    glassy = glassy and found.motion != "chaotic"
     if found.motion != "unknown":
-        return _at_rest(w, True) if w.flat and w.variation("mass") < 1e-9 else _changing(w)
+        if w.flat:
+            return _at_rest(w, True) if w.contrast.max() < 1e-8 else "undecided"
+        return "frozen" if glassy else _changing(w)
     # No motion was established, so the samples must speak.
     if w.transient:
         return "undecided"
-    # In a glass of spirals, the defects between the cells never quite come to rest.
-    glassy = "defects" in w and w["defects"].any() and not np.ptp(w["defects"]) and not w.localised
     if glassy:
         return "frozen" if w.variation("mass") < w.rules.steady else "undecided"
     if w.flat or w.still:

@@ -38,10 +38,12 @@ def shorter_steps(facts: Facts, excess: float, probes: list[Probe]) -> str:
     # A probe divides a step further only to resolve a brief forcing.
     stepped_over = [p for p in probes if p.finer < p.step / 3 and p.error > _LOST / 100]
     if not time.steps:
-        finest = FINEST_TOLERANCE[facts.precision]
+        if stepped_over:
+            return f"use `max_step: {2 * stepped_over[0].finer:.1g}`, as the forcing is brief"
         exponent = math.floor(math.log10(float(time.tolerance or 0) / min(excess, 1e4) / 30))
-        longest = [f" and `max_step: {2 * probe.finer:.1g}`" for probe in stepped_over]
-        return f"use a tolerance of about {max(10.0**exponent, finest):.0e}{''.join(longest[:1])}"
+        return (
+            f"use a tolerance of about {max(10.0**exponent, FINEST_TOLERANCE[facts.precision]):.0e}"
+        )
     worst = max(probes, key=lambda probe: probe.error, default=None)
     # A rough state, or a wall, can hold a method below its order.
     least = (_ON_THE_SAFE_SIDE * min(excess, 1e4)) ** (1 / (1.8 if method.order == 2 else 3))

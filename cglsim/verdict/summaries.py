@@ -94,6 +94,8 @@ def _exponents(facts: Facts, found: Finding) -> dict[str, float]:
 def reason(facts: Facts, found: Finding, regime: str, numbers: dict[str, float]) -> str:
     if facts.diverged:
         return _cause_of_divergence(facts)
+    if not facts.windows:
+        return "it recorded no observables to be judged by"
     noun, steady = _NOUNS[regime], found.steady
     exponent = ""
     if "lyapunov" in numbers:

@@ -22,7 +22,7 @@ class Window:
         self._series, self._field, self._equation, self.rules = series, field, equation, rules
         times = series["sample_time"]
         self._first = int(np.searchsorted(times, (1 - rules.window) * times[-1] * (1 - 1e-12)))
-        self.times = times[self._first :]
+        self.all_times, self.times = times, times[self._first :]
 
     def __contains__(self, name: str) -> bool:
         return of_field(name, self._field) in self._series
@@ -57,8 +57,12 @@ class Window:
 
     @functools.cached_property
     def transient(self) -> bool:
-        if self.too_short:
-            return True
+        return self.too_short or self.drifting
+
+    @functools.cached_property
+    def drifting(self) -> bool:
+        if self.times.size < _FEWEST_SAMPLES:
+            return False
         if abs(self._drift(self["mass"])) > self.rules.trend or self._coarsening():
             return True
         if self.localised:

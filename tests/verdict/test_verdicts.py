@@ -28,9 +28,9 @@ def soliton(alpha3, **changes):
             "mu": -0.1,
             "nu": -0.1,
         },
-        "domain": [axis(1024, interval=(-25, 25))],
+        "domain": [axis(640, interval=(-25, 25))],
         "initial": {"expression": "2*sech(x)"},
-        "time": {"end": 200, "step": 0.005},
+        "time": {"end": 200, "step": 0.01},
     } | changes
 
 
@@ -78,7 +78,7 @@ def test_known_points_have_their_regime_and_no_doubt(spec, regime):
 
 def test_the_solitons_have_their_known_masses():
     def masses(alpha3, **changes):
-        run = cglsim.simulate(soliton(alpha3, observables={"every": 0.02}, **changes))
+        run = cglsim.simulate(soliton(alpha3, observables={"every": 0.04}, **changes))
         return run.mass.values[run.sample_time >= 150]
 
     # The known 8.249 is met by Strang at this step. Smaller errors in time give 8.2484.
@@ -97,7 +97,7 @@ def test_the_solitons_have_their_known_masses():
         (soliton(0.5, domain=[axis(128, "dirichlet", (-2, 2))]), "boundary"),
         (soliton(0.5, time={"end": 4, "step": 0.01}), "transient"),
         (COARSENING, "transient"),
-        (cubic(0.56, time={"end": 500, "step": 0.05}), "transient"),
+        (cubic(0.56, time={"end": 500, "step": 0.05}), "unstable"),
         (cubic(0.4, time={"end": 0.01, "steps": 100}), "transient"),
         (
             soliton(
@@ -121,7 +121,7 @@ def test_doubts(spec, doubt):
 
 def test_a_state_that_decayed_has_a_size_but_no_shape():
     run = Run(RunSpec.from_mapping(soliton(0.2)), threads=1).in_memory()
-    numbers = judge(run, Settings()).numbers
+    numbers = judge(run, Settings()).observables
     assert 0 < numbers["mass"] < 1e-9
     assert np.isnan(numbers["pulse_width"])
 
