@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import accuracy, claims, exceptions, peers, scale, steps, sweeps
+from benchmarks import accuracy, claims, exceptions, peers, scale, steps, sweeps, verdicts
 from cglsim.simulation.capacity import usable_cores
 from cglsim.store.format import provenance
 
@@ -21,6 +21,10 @@ BENCHMARKS = {
     "table-5": exceptions.coupled_round_off,
     "sweep": sweeps.overhead,
     "large-sweep": sweeps.ten_thousand_points,
+    "checks": verdicts.cost_of_checks,
+    "evidence": verdicts.cost_of_evidence,
+    "spiral": verdicts.large_spiral,
+    "calibration": verdicts.calibration,
     "peers": peers.compare,
 }
 

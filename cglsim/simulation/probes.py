@@ -6,13 +6,14 @@ import functools
 import math
 
 import numpy as np
-import scipy.linalg
+from scipy.linalg import blas
 
 from cglsim.observe.spectra import Spectra
 from cglsim.simulation.stepper import Stepper
 from cglsim.store.checks import Probe
 
 _NUDGE = {"double": 1e-6, "single": 1e-2}
+_NRM2 = {"d": blas.dnrm2, "f": blas.snrm2}  # they scale, and so cannot underflow
 _MOST_PARTS = 2**12
 
 
@@ -86,12 +87,13 @@ class Prober:
 
     def _share(self, a: np.ndarray, b: np.ndarray) -> complex:
         """The multiple of b that is nearest to a."""
-        (a_re, a_im), (b_re, b_im) = (
-            each.reshape(-1, 2, self._layout.format.lanes).swapaxes(0, 1) for each in (a, b)
-        )
-        turn = np.einsum("pl,pl", b_re, a_im) - np.einsum("pl,pl", b_im, a_re)
+        lanes = self._layout.format.lanes
+        products = b.reshape(-1, 2 * lanes).T @ a.reshape(-1, 2 * lanes)
+        turn = products.trace(lanes) - products.trace(-lanes)
         norm = float(b @ b)
-        return complex(a @ b, turn) / norm if norm > np.finfo(b.dtype).tiny ** 0.8 else 0j
+        return (
+            complex(products.trace(), turn) / norm if norm > np.finfo(b.dtype).tiny ** 0.8 else 0j
+        )
 
 
 def _size(state: np.ndarray) -> float:
@@ -101,7 +103,7 @@ def _size(state: np.ndarray) -> float:
 
 
 def _norm(state: np.ndarray) -> float:
-    return float(scipy.linalg.norm(state, check_finite=False))  # which scales, and cannot underflow
+    return float(_NRM2[state.dtype.char](state))
 
 
 def _ratio(part: float, whole: float) -> float:

@@ -25,7 +25,7 @@ from cglsim.store.checks import Checks
 from cglsim.store.format import Checkpoint, RunData
 from cglsim.system.discrete import DiscreteSystem
 
-_SHARE_OF_STEPS = 0.024
+_SHARE_OF_STEPS = 0.021
 _FREE_POINT_STEPS = 2**17  # so little work is lost beside a run's set-up
 _STANDS_OUT = 1.5  # in |u|², above the probes before and after
 _CHANGE_PER_GLIMPSE, _LONGEST_STRIDE = 1.0, 12
@@ -125,7 +125,7 @@ def _schedule(spec: RunSpec) -> tuple[list[tuple[float, float]], int]:
         # The control keeps the error of every step alike, so a few probes speak for all.
         return [(time.end * share, math.inf) for share in (0, 0.2, 0.55, 0.9)], 2
     budget = max(_SHARE_OF_STEPS * time.steps, min(_FREE_POINT_STEPS / spec.points, 256)) / 3
-    count = int(min(max(budget / 4, 3), 14))
+    count = int(min(max(budget / 4, 3), 12))
     steps = min(2 * max(1, int(budget / count / 2)), time.steps)
     early = [4.0**-k / (count - count // 4) for k in range(1, count // 4 + 1)]
     shares = [*early, *np.linspace(0, 1, count - len(early))]

@@ -1,0 +1,121 @@
+"""What the checks and the evidence cost, and how well the doubts are calibrated."""
+
+import json
+import resource
+import subprocess
+import sys
+from statistics import median
+from time import perf_counter
+
+import numpy as np
+
+import cglsim
+from cglsim.evidence.examining import examine
+from cglsim.simulation.running import Run
+from cglsim.spec.run import RunSpec
+from cglsim.spec.settings import Settings, Trust
+from cglsim.study.project import PROJECT
+from cglsim.study.study import load_study
+from cglsim.verdict.judging import judge
+from tests.cases import RING, soliton, spiral, study
+from tests.random_runs import NUMERICAL, quietly, random_run, true_error
+from tests.support import axis
+
+CALIBRATION_RUNS = 600
+TYPICAL = {
+    "512, defect turbulence; 20,000 steps": study({"c1": 2, "c3": 2}, RING, 1, 1000, 0.05, 0.01),
+    "512, a soliton; 40,000 steps": soliton(),
+    "192², spirals; 2,000 steps": study(
+        {"c1": 0, "c3": 1}, [axis(192, interval=(0, 100))] * 2, 0, 200, 0.1, 0.01
+    ),
+    "48³, walls; 600 steps": study(
+        {"c1": 2, "c3": 0.2}, [axis(48, "neumann", (0, 40))] * 3, 0, 60, 0.1, 0.01
+    ),
+}
+
+
+def _timed(function, *arguments):
+    started = perf_counter()
+    return function(*arguments), perf_counter() - started
+
+
+def cost_of_checks():
+    """With the sampling check of the start, which is made after the run."""
+    request = Trust(evidence=False).request()
+
+    def checked(spec):
+        examine(spec, Run(spec, 1).in_memory(), request, 1)
+
+    for name, problem in TYPICAL.items():
+        spec = RunSpec.from_mapping(problem)
+        checked(spec)
+        turns = [
+            (_timed(Run(spec, 1, checked=False).in_memory)[1], _timed(checked, spec)[1])
+            for _ in range(15 if len(spec.shape) == 1 else 5)
+        ]
+        yield {
+            "Run": name,
+            "Unchecked (s)": median(plain for plain, _ in turns),
+            "With the checks": median(full / plain for plain, full in turns),
+        }
+
+
+def cost_of_evidence():
+    (path,) = PROJECT.glob("config/default/phase_diagram.yaml")
+    points, running, examining, verdicts = load_study(path).points, 0, 0, []
+    for point in [points[0], points[-1], *points]:
+        run, ran = _timed(Run(point.spec, 1).in_memory)
+        evidence, examined = _timed(examine, point.spec, run, Trust().request(), 1)
+        run.attrs["evidence"] = evidence.to_json()
+        verdicts.append(judge(run, Settings()))
+        if len(verdicts) > 2:  # the first two load the kernels
+            running, examining = running + ran, examining + examined
+    yield {
+        "Cells": len(points),
+        "Runs (s)": running,
+        "Evidence (s)": examining,
+        "Share": examining / running,
+        "Undecided": sum(verdict.regime == "undecided" for verdict in verdicts[2:]),
+    }
+
+
+def large_spiral():
+    program = "from benchmarks.verdicts import _spiral; _spiral()"
+    yield json.loads(subprocess.check_output([sys.executable, "-c", program]))
+
+
+def _spiral():
+    """In a process of its own, for its peak of memory."""
+    problem = spiral(256, end=400)
+    start = quietly(problem | {"observables": {"record": False}}).u.values[-1]
+    state, seconds = _timed(lambda: cglsim.steady_state(problem, initial=start))
+    row = {
+        "Grid": "256², Neumann",
+        "Seconds": seconds,
+        "Peak (MB)": round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3),
+        "Residual": state.attrs["residual"],
+        "Wavenumber": float(np.sqrt(1 + state.attrs["frequency"])),
+        "Eigenvalues": state.eigenvalues.size,
+        "Growth rate": f"{state.attrs['growth_rate']:.1e} ± {state.attrs['growth_rate_error']:.0e}",
+    }
+    print(json.dumps(row))
+
+
+def calibration():
+    found = []
+    for seed in range(CALIBRATION_RUNS):
+        run = quietly(spec := random_run(seed))
+        found.append((true_error(spec, run), run.attrs))
+    yield from calibration_table(found)
+
+
+def calibration_table(found):
+    edges = [0, 1e-4, 1e-3, 1e-2, 0.05, np.inf]
+    for low, high in zip(edges, edges[1:], strict=False):
+        doubts = [set(attrs["doubts"].split()) for error, attrs in found if low <= error < high]
+        yield {
+            "True error": f"{low:g} to {high:g}",
+            "Runs": len(doubts),
+            "With a numerical doubt": sum(bool(NUMERICAL & each) for each in doubts),
+            "With `step`": sum("step" in each for each in doubts),
+        }
