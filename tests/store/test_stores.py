@@ -29,7 +29,9 @@ def kept(request, tmp_path):
 def test_a_store_of_each_format_opens_whole_and_can_be_continued(kept):
     stored = cglsim.open_run(kept / "run.zarr").load()
     spec = json.loads(stored.attrs["spec"])
-    xr.testing.assert_allclose(stored, cglsim.simulate(spec), rtol=1e-5, atol=1e-9)
+    if stored.attrs["format_version"] == 1:  # which looked for the edge of a ring at its ends
+        stored = stored.drop_vars(["edge_level", "edge_level_v"])
+    xr.testing.assert_allclose(stored, cglsim.simulate(spec)[list(stored)], rtol=1e-5, atol=1e-9)
     spec["time"] |= {"end": 2 * spec["time"]["end"], "steps": 2 * spec["time"]["steps"]}
     continued = cglsim.simulate(spec, store=kept / "run.zarr")
     assert distance(continued.v.values, cglsim.simulate(spec).v.values) < 1e-12

@@ -78,7 +78,8 @@ def followed(spec, advice):
     time |= {
         name: float(value) for name, value in re.findall(r"`(steps|max_step): ([^`]+)`", advice)
     }
-    time |= {"tolerance": float(value) for value in re.findall(r"tolerance of about (\S+)", advice)}
+    if tolerance := re.search(r"tolerance of about (\S+)", advice):
+        time["tolerance"] = float(tolerance[1])
     return spec | {"time": time}
 
 
