@@ -34,8 +34,8 @@ _FOR_FOLLOWING, _FOR_A_STEADY_STATE = 2**22, 2**30
 
 
 class Examination:
-    def __init__(self, spec: RunSpec, run: RunData, threads: int) -> None:
-        self._run, self._end = run, spec.time.end
+    def __init__(self, spec: RunSpec, run: RunData, threads: int, in_passing: bool) -> None:
+        self._run, self._end, self._in_passing = run, float(run["time"][-1]), in_passing
         self._series, self._final = run.observables(), run.final_state().astype(complex)
         self._probes = Checks.from_json(run.attrs["checks"]).probes if "checks" in run.attrs else []
         self._tau = _step_length(spec, run, self._probes)
@@ -76,6 +76,7 @@ class Examination:
             return
 
         most = max(self._steps // 2, min(_FOR_FOLLOWING // self._work, 4 * self._steps))
+        most = self._steps // 3 if self._in_passing else most
         for stretch in dict.fromkeys((1 if exponents else self._stretch(turning), 1)):
             fewest = self._steps // (10 * stretch)
             motion = follower.follow(stretch * self._tau, turning, fewest, most, max(exponents, 1))
@@ -177,6 +178,6 @@ def described(solution: Solution, distance: float, most_steps: int) -> SteadyEvi
 def _step_length(spec: RunSpec, run: RunData, probes: list[Probe]) -> float:
     if spec.time.steps:
         return spec.time.step_length()
-    mean = spec.time.end / max(run.attrs["steps"], 1)
+    mean = float(run["time"][-1]) / max(run.attrs["steps"], 1)
     # Without its control and its extrapolation, a method needs shorter steps.
     return 2.0 ** math.floor(math.log2(min([mean, *(p.step for p in probes[-2:])]) / 2))

@@ -20,8 +20,10 @@ from cglsim.store.format import RunData
 _STATES = 30  # in memory at once, beside the Krylov bases
 
 
-def examine(spec: RunSpec, run: RunData, request: str, threads: int) -> Evidence:
-    """`request` comes from `Trust.request`."""
+def examine(
+    spec: RunSpec, run: RunData, request: str, threads: int, in_passing: bool = False
+) -> Evidence:
+    """`request` comes from `Trust.request`. A run that is examined `in_passing` will go on."""
     evidence, asked = Evidence(request), json.loads(request)
     if not run.variables:
         return evidence  # its pre-run diverged
@@ -36,5 +38,5 @@ def examine(spec: RunSpec, run: RunData, request: str, threads: int) -> Evidence
             evidence.checks = checks_at_snapshots(spec, run, threads).to_json()
         fits = _STATES * spec.equation.fields * spec.points * 16 < capacity.usable_memory()
         if asked["dynamics"] and spec.observables.record and not spec.equation.noise and fits:
-            Examination(spec, run, threads).add_to(evidence, asked["exponents"])
+            Examination(spec, run, threads, in_passing).add_to(evidence, asked["exponents"])
     return evidence

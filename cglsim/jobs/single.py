@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from cglsim.evidence.examining import examine
+from cglsim.evidence.settling import settled_evidence
 from cglsim.initial.files import as_state
 from cglsim.simulation.capacity import usable_cores
 from cglsim.simulation.running import Run
@@ -53,6 +54,7 @@ class SingleRun:
             with located("initial"):
                 state = None if initial is None else as_state(initial, spec)
             self.run = Run(spec, min(int(threads or usable_cores()), usable_cores()), state)
+            self.run.settled = settled_evidence
             self._finer = with_half_step(spec) if self._settings.trust.half_step else None
 
     def in_memory(self) -> RunData:

@@ -24,6 +24,8 @@ from cglsim.store.sinks import Sink
 from cglsim.system.discrete import DiscreteSystem
 
 Progress = Callable[[float], None]
+Settled = Callable[[RunData], str | None]  # from the run so far to its evidence, if it may stop
+_LOOKS = 0.9 / 1.4 ** np.arange(11)  # the shares of its samples at which a run is asked that
 
 
 class TimeLoop:
@@ -43,11 +45,13 @@ class TimeLoop:
         state, numbers = start.arrays.pop("state"), start.numbers
         self._stepper: Stepper = kind(self._system, state)
         self._twin = None
+        self._early: dict[str, Any] = {}  # the attributes of a run that stopped before its end
         if isinstance(self._stepper, EqualSteps) and spec.observables.lyapunov:
             self._twin = Twin(self._stepper)
         self._initial_tail = numbers["initial_tail"]
         # The last sample: when it was due, and the time of the state that it saw.
         self._due, self._sampled = numbers.get("due", -1.0), numbers.get("sampled", -1.0)
+        self._next_look = numbers.get("next_look", 0.0)
         if "steps" in numbers:
             self._stepper.restore(state, numbers)
             if self._twin:
@@ -58,22 +62,24 @@ class TimeLoop:
                 self._check.restore(start)
             recorder.restore(start.arrays)
 
-    def run(self, name: str, progress: Progress | None) -> RunData:
+    def run(self, name: str, progress: Progress | None, settled: Settled | None) -> RunData:
         attrs: dict[str, Any] = {"status": "ok"}
+        self._settled = settled if self._spec.time.until else None
         guard = deferred_signals() if self._sink.keeps_checkpoints else contextlib.nullcontext(bool)
         with guard as asked_to_stop:
             try:
                 if self._integrate(progress, asked_to_stop):
-                    return self._finish(name, attrs)
+                    return self._finish(name, attrs | self._early)
             except Diverged as event:
                 return self._finish(name, {"status": "diverged", "diverged_at": event.time})
         # The program's own handler took the signal and chose to go on.
-        return self.run(name, progress)
+        return self.run(name, progress, settled)
 
     def _integrate(self, progress: Progress | None, asked_to_stop: Callable[[], bool]) -> bool:
         stepper, twin, check, clock = self._stepper, self._twin, self._check, CheckpointClock()
         snapshots, samples = self._recorder.snapshot_times, self._recorder.sample_times
         next_sample = int(np.searchsorted(samples, self._due * (1 + 1e-12), side="right"))
+        looks = {int(share * samples.size) for share in _LOOKS} - {0, 1, 2} if self._settled else ()
         while self._sink.counts["time"] < snapshots.size:
             snapshot = float(snapshots[self._sink.counts["time"]])
             sample = float(samples[next_sample]) if next_sample < samples.size else math.inf
@@ -88,6 +94,8 @@ class TimeLoop:
                 if twin and target in (sample, twin.next_stop()):
                     twin.follow()
                 self._record(target, target == snapshot, target == sample)
+                if target == sample and next_sample in looks and self._stops(target == snapshot):
+                    return True
                 next_sample += target == sample
             if progress:
                 progress(stepper.time)
@@ -119,6 +127,35 @@ class TimeLoop:
                 stepper.solution(time, values)
             self._recorder.snapshot(self._sink, time, values)
 
+    def _stops(self, has_snapshot: bool) -> bool:
+        assert self._settled is not None
+        sink, time, system = self._sink, self._sampled, self._system
+        if time < self._next_look:
+            return False
+        self._recorder.flush(sink)
+        self._stepper.solution(time, system.machine.spare)
+        state, series = system.machine.spare.copy(), sink.schema.series
+        variables = {
+            n: (s.dims, sink.written(n)) for n, s in series.items() if s.dims == ("sample",)
+        }
+        variables["time"] = (("time",), np.array([time]))
+        variables |= {
+            n: (series[n].dims, u[None]) for n, u in zip(self._spec.field_names, state, strict=True)
+        }
+        so_far = RunData(variables, self._attrs("", {"status": "ok", "stopped_at": time}))
+        if (evidence := self._settled(so_far)) is None:
+            # An examination that was in vain is not repeated soon, so that all cost little.
+            self._next_look = 2.5 * time * ("evidence" in so_far.attrs)
+            return False
+        if self._check:
+            self._check.probe(as_planned=False)
+        if has_snapshot:
+            time = float(sink.written("time")[-1])
+        else:
+            self._recorder.snapshot(sink, time, state)
+        self._early = {"stopped_at": time, "evidence": evidence}
+        return True
+
     def _save(self) -> None:
         checkpoint = self._checkpoint(with_state=True)
         checkpoint.arrays |= self._recorder.memory()
@@ -129,6 +166,7 @@ class TimeLoop:
     def _checkpoint(self, with_state: bool) -> Checkpoint:
         layout = self._system.layout
         numbers = {"initial_tail": self._initial_tail, "due": self._due, "sampled": self._sampled}
+        numbers["next_look"] = self._next_look
         checkpoint = Checkpoint(numbers | self._stepper.progress())
         if with_state:
             checkpoint.arrays["state"] = layout.unpack(
@@ -139,9 +177,8 @@ class TimeLoop:
             checkpoint.arrays["twin"] = layout.unpack(self._twin.state)
         return checkpoint
 
-    def _finish(self, name: str, outcome: dict[str, Any]) -> RunData:
+    def _attrs(self, name: str, outcome: dict[str, Any]) -> dict[str, Any]:
         spec, stepper = self._spec, self._stepper
-        self._recorder.flush(self._sink)
         attrs = outcome | {
             "seconds": stepper.seconds,
             "steps": stepper.steps,
@@ -157,6 +194,10 @@ class TimeLoop:
         }
         if self._check:
             attrs["checks"] = self._check.checks.to_json()
+        return attrs
+
+    def _finish(self, name: str, outcome: dict[str, Any]) -> RunData:
+        self._recorder.flush(self._sink)
         resumable = self._sink.keeps_checkpoints and outcome["status"] == "ok"
-        resume = self._checkpoint(not stepper.state_is_solution()) if resumable else None
-        return self._sink.finish(attrs, resume)
+        resume = self._checkpoint(not self._stepper.state_is_solution()) if resumable else None
+        return self._sink.finish(self._attrs(name, outcome), resume)

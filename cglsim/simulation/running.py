@@ -13,7 +13,7 @@ import numpy as np
 from cglsim.compute.machine import blas_on_one_thread
 from cglsim.initial import building
 from cglsim.simulation import capacity, extension, superseded
-from cglsim.simulation.loop import Progress, TimeLoop
+from cglsim.simulation.loop import Progress, Settled, TimeLoop
 from cglsim.simulation.recording import Recorder
 from cglsim.spec.cost import estimate
 from cglsim.spec.errors import SpecError
@@ -34,6 +34,7 @@ class Run:
     name: str = ""
     prerun_result: Callable[[RunSpec], RunData] | None = None  # by default it is computed here
     progress: Progress | None = None
+    settled: Callable[[RunSpec, RunData, int], str | None] | None = None  # for `time.until`
     checked: bool = True  # whether it measures its own error
 
     def __post_init__(self) -> None:
@@ -56,7 +57,7 @@ class Run:
             loop = TimeLoop(
                 self.spec, recorder, sink, self._start(recorder), self.threads, self.checked
             )
-            return loop.run(self.name, self.progress)
+            return loop.run(self.name, self.progress, self._settled())
 
     def to_store(
         self, path: Path, overwrite: bool = False, relatives: Sequence[Path] = ()
@@ -111,7 +112,11 @@ class Run:
                 self.threads,
                 self.checked,
             )
-            return loop.run(self.name, self.progress)
+            return loop.run(self.name, self.progress, self._settled())
+
+    def _settled(self) -> Settled | None:
+        settled = self.settled
+        return settled and (lambda so_far: settled(self.spec, so_far, self.threads))
 
     def _supersedes(self, found: RunData) -> bool:
         former = lineage(self._former_name)
@@ -142,7 +147,7 @@ class Run:
         results: dict[str, RunData] = {}
 
         def result(prerun: RunSpec) -> RunData:
-            run = Run(prerun, self.threads)
+            run = Run(prerun, self.threads, settled=self.settled)
             if run.name not in results:
                 results[run.name] = run.in_memory()
             return results[run.name]

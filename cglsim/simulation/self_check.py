@@ -60,8 +60,8 @@ class SelfCheck:
             if self.zeros:
                 self.zeros.follow(states)
 
-    def probe(self) -> None:
-        stepper, (_, moment) = self._stepper, self._waiting.pop()
+    def probe(self, as_planned: bool = True) -> None:
+        stepper, moment = self._stepper, self._waiting.pop()[1] if as_planned else math.inf
         self.probe_summit()
         probe = self._probe(stepper.state, stepper.time, self._steps, moment)
         self.checks.probes.append(probe._replace(lasting=probe.span * (moment < math.inf)))

@@ -30,6 +30,7 @@ SUMMARIES = {
 }
 # What a verdict rests on. A run has them as attributes too.
 MEASUREMENTS = {
+    "stopped_at": "time at which it stopped",
     "step_error": "error of the steps",
     "step_change": "change with half the step",
     "defect_density": "defect density",

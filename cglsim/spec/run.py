@@ -85,6 +85,8 @@ class RunSpec(Section):
             yield "time.tolerance", "variable steps cannot follow `equation.noise`; give `steps`"
         if tolerance and tolerance < (finest := FINEST_TOLERANCE[self.precision]):
             yield "time.tolerance", f"with `precision: single` it must be at least {finest:g}"
+        if self.time.until and not (self.observables.record and self.is_autonomous()):
+            yield "time.until", "it needs `observables.record`, and neither noise nor a term in t"
         if self.observables.lyapunov and (tolerance or single or not self.observables.record):
             yield "observables.lyapunov", "it needs equal steps, double precision and `record`"
 

@@ -17,6 +17,7 @@ MOST_STEPS, MOST_RECORDS = 10**12, 10**7
 FINEST_TOLERANCE = {"double": 1e-14, "single": 1e-6}
 
 MethodName = one_of(METHODS, "method")
+Until = one_of(("settled",), "condition")
 Steps = Annotated[Count, at_most(MOST_STEPS)]
 Tolerance = Annotated[
     Real,
@@ -44,6 +45,8 @@ class Stepping(Section):
 class Time(Stepping):
     end: Positive
     """The final time. A run starts at 0."""
+    until: Until | None = None  # type: ignore[valid-type]
+    """`settled`: stop before the end, once the evidence shows that nothing new would come."""
 
     @model_validator(mode="after")
     def _settle(self) -> Self:

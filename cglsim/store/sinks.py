@@ -27,6 +27,10 @@ class Sink(ABC):
         raise NotImplementedError
 
     @abstractmethod
+    def written(self, name: str) -> np.ndarray:
+        """All the rows so far."""
+
+    @abstractmethod
     def _write(self, name: str, start: int, values: np.ndarray) -> None: ...
 
     @abstractmethod
@@ -42,13 +46,14 @@ class MemorySink(Sink):
             for name, series in schema.series.items()
         }
 
+    def written(self, name: str) -> np.ndarray:
+        return self._arrays[name][: self.counts[self.schema.series[name].dims[0]]]
+
     def _write(self, name: str, start: int, values: np.ndarray) -> None:
         self._arrays[name][start : start + len(values)] = values
 
     def finish(self, attrs: dict[str, Any], resume: Checkpoint | None) -> RunData:
         series, coordinates = self.schema.series, self.schema.coordinates
-        variables = {
-            n: (s.dims, self._arrays[n][: self.counts[s.dims[0]]]) for n, s in series.items()
-        }
+        variables = {name: (each.dims, self.written(name)) for name, each in series.items()}
         variables |= {name: ((name,), values.copy()) for name, values in coordinates.items()}
         return RunData(variables, attrs, {name: each.description for name, each in series.items()})

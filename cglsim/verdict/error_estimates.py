@@ -15,7 +15,7 @@ _WORST_OVER_MEAN = 5  # a probe has the mean error of the modes; this is what ca
 
 class Errors:
     def __init__(self, facts: Facts) -> None:
-        self.probes, self._end = sorted(facts.checks.probes), facts.time.end
+        self.probes, self._end = sorted(facts.checks.probes), facts.end
         self._phase_is_held = bool(facts.equation.forcing) and facts.evidence.autonomous
         # The control holds an explicit method where its finest modes grow and shrink by turns.
         self._at_the_limit = METHODS[str(facts.time.method)].explicit and not facts.time.steps

@@ -20,6 +20,7 @@ class Facts:
         # Only these sections: the file that the run started from may be gone.
         spec = json.loads(run.attrs["spec"])
         self.equation, self.time = Equation.read(spec["equation"]), Time.read(spec["time"])
+        self.end: float = run.attrs.get("stopped_at", self.time.end)
         axes = spec["domain"] if isinstance(spec["domain"], list) else [spec["domain"]]
         self.domain = [AxisSpec.read(axis) for axis in axes]
         self.precision: str = spec.get("precision", "double")

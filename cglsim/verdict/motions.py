@@ -23,6 +23,7 @@ class Finding:
     motion: str = "unknown"
     steady: SteadyEvidence | None = None  # the state that the run is at, or is leaving
     period: float = math.nan
+    miss: float = math.nan  # by which the cycle fails to close
     approaching: bool = False
     turns: int = 0  # of the main swing, in one period
 
@@ -32,12 +33,13 @@ def find_motion(facts: Facts) -> Finding:
     if steady and _is_stable(steady) and not _is_near(facts, steady) and _approaches(facts, steady):
         return Finding(_rest(steady), steady, approaching=True)
     # An instability that is still growing can look like a cycle, or like chaos.
-    growing = steady and 0 < steady.growth_rate * facts.time.end < _TIME_TO_SATURATE
+    growing = steady and 0 < steady.growth_rate * facts.end < _TIME_TO_SATURATE
     if motion and (cycle := _cycle(motion, facts.rules.repeats)):
         exact = motion.returns[cycle - 1][1] < 1e-5 and not _is_still(facts)
         at_rest = _is_still(facts) or steady and _is_stable(steady) and _is_near(facts, steady)
         if exact or not (growing or at_rest):
-            return Finding("periodic", period=motion.returns[cycle - 1][0], turns=cycle)
+            period, miss = motion.returns[cycle - 1]
+            return Finding("periodic", period=period, miss=miss, turns=cycle)
     drifting = any(window.drifting for window in facts.alive)
     if motion and motion.exponents and not (growing or drifting):
         if is_positive(motion.exponents[0], motion.errors[0], motion.averaged_over):
@@ -70,7 +72,7 @@ def _is_still(facts: Facts) -> bool:
     if (steady := facts.evidence.steady) and steady.distance < _ON_IT:
         return True  # what is left is the ripple of a state that travels over the nodes
     unrest, brief = facts.evidence.unrest, any(window.too_short for window in facts.alive)
-    return unrest is not None and unrest * facts.time.end < _STILL and not brief
+    return unrest is not None and unrest * facts.end < _STILL and not brief
 
 
 def _is_near(facts: Facts, steady: SteadyEvidence, share: float = 1) -> bool:
@@ -89,7 +91,7 @@ def _approaches(facts: Facts, steady: SteadyEvidence) -> bool:
     if (size := np.size(gaps) // 8) < 2:
         return False
     early, middle, late = (np.max(part) for part in np.split(np.asarray(gaps)[-3 * size :], 3))
-    expected = steady.growth_rate * facts.time.end / 4
+    expected = steady.growth_rate * facts.end / 4
     return bool(late < middle < early and late < early * math.exp(max(expected / 2, -2)))
 
 

@@ -32,7 +32,7 @@ def step_error(facts: Facts, found: Finding) -> float:
     motion = facts.evidence.motion
     if found.motion == "unknown" and motion and motion.exponents:
         # States that part amplify an error, which on average has a part of the run still to go.
-        growth = min(max(motion.exponents[0] * facts.time.end / 4, 0), _MOST_GROWTH)
+        growth = min(max(motion.exponents[0] * facts.end / 4, 0), _MOST_GROWTH)
         return errors.of_steps() * math.exp(growth)
     return errors.of_steps()
 
@@ -54,7 +54,7 @@ def doubts_of_grid(facts: Facts, found: Finding) -> Iterator[Doubt]:
     past = allowed * (_LEEWAY_OF_THE_PAST if all(facts.equation.alpha1) else 1)
     tail = max((_worst_tail(window, probes, past) for window in facts.windows), default=0.0)
     if not facts.windows and not facts.diverged:
-        tail = max((p.tail for p in facts.checks.probes if p.time > facts.time.end / 2), default=0)
+        tail = max((p.tail for p in facts.checks.probes if p.time > facts.end / 2), default=0)
     if tail > allowed:
         remedy = remedies.more_points(facts, remedies.factor_for_tail(tail, allowed))
         if facts.equation.noise:
@@ -104,7 +104,7 @@ def _doubt_of_differences(facts: Facts, found: Finding) -> Iterator[Doubt]:
     """They have an error of order four even on a state with no tail, and it turns the phase."""
     error, steady = Errors(facts).of_differences(), found.steady
     if found.motion == "chaotic" or (steady and not any(steady.frequencies)):
-        error /= facts.time.end
+        error /= facts.end
     if error > (allowed := 2 * facts.trust.step_error):
         remedy = remedies.more_points(facts, (4 * error / allowed) ** 0.25)
         yield "unresolved", f"the differences err by about {min(error, 1):.1g}; {remedy}"

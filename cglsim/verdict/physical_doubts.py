@@ -21,7 +21,7 @@ def doubts_of_state(facts: Facts, found: Finding, regimes: list[str]) -> Iterato
         remedy = "use an interval twice as long, with twice the points"
         yield "boundary", f"it is still at {level:.1g} of its peak there; {remedy}"
     if (steady := found.steady) and steady.growth_rate > steady.growth_error:
-        later = max(2 * facts.time.end, 20 / steady.growth_rate)
+        later = max(2 * facts.end, 20 / steady.growth_rate)
         remedy = f"to see where it goes, use complex noise and an end of about {later:.2g}"
         yield "unstable", f"its growth rate is {signed(steady.growth_rate)}; {remedy}"
     if "undecided" in regimes:
@@ -52,7 +52,7 @@ def _why_undecided(facts: Facts, found: Finding) -> Doubt:
             "unclassified",
             "under noise or a forcing in t it found no period; read the observables",
         )
-    return "transient", f"{seen}; try an end of {4 * facts.time.end:g}"
+    return "transient", f"{seen}; try an end of {4 * facts.end:g}"
 
 
 def _edge_level(w: Window, ring: bool) -> float:

@@ -52,6 +52,8 @@ def _brief(w: Window) -> dict[str, float]:
 def measurements(facts: Facts, found: Finding) -> dict[str, float]:
     numbers = {"period": found.period} | _exponents(facts, found)
     fields = facts.run.attrs["fields"]
+    if facts.time.until and not facts.diverged:
+        numbers["stopped_at"] = facts.end
     for field, window in zip(fields, facts.windows, strict=False):
         numbers[of_field("defect_density", field)] = _defect_density(facts, window)
     if steady := found.steady:
