@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from cglsim.spec.errors import SpecError
-from cglsim.spec.settings import QUANTITIES
+from cglsim.spec.figures import QUANTITIES
 
 _BAD_INPUT, _SYSTEM_ERROR, _INTERRUPTED = 2, 1, 130
 

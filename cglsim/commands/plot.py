@@ -10,7 +10,7 @@ from cglsim.report.movie import MOVIE_SUFFIXES, write_movie
 from cglsim.report.run_figures import observable_drawings, state_drawing
 from cglsim.report.style import Drawing, styled
 from cglsim.spec.errors import SpecError
-from cglsim.spec.settings import Figures
+from cglsim.spec.figures import Figures
 from cglsim.store.opening import read_attrs, read_store, verified_reading
 
 

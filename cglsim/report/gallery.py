@@ -15,7 +15,7 @@ from cglsim.report.run_figures import SPACE_TIME_SNAPSHOTS
 from cglsim.report.snapshots import QUANTITIES, Snapshots
 from cglsim.report.style import WIDTH, Drawing, literal, spread, symbol
 from cglsim.report.sweep_layout import SweepLayout
-from cglsim.spec.settings import Figures
+from cglsim.spec.figures import Figures
 from cglsim.store.format import RunData
 
 THUMBNAIL, SHEET_SIDE = 96, 16  # pixels, and thumbnails along the side of a sheet

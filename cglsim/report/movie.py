@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from cglsim.report.snapshots import Snapshots
 from cglsim.report.style import panels
 from cglsim.spec.errors import SpecError
-from cglsim.spec.settings import Figures
+from cglsim.spec.figures import Figures
 from cglsim.store.format import RunData
 
 MOVIE_SUFFIXES = (".gif", ".mp4")

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from cglsim.report.snapshots import MOST_FIELDS, MOST_PIXELS, Snapshots
 from cglsim.report.style import Drawing, edges, panels
+from cglsim.spec.figures import Figures
 from cglsim.spec.observable_names import OBSERVABLES, SUMMARIES, of_field
-from cglsim.spec.settings import Figures
 from cglsim.store.format import RunData
 
 SPACE_TIME_SNAPSHOTS = 8  # with fewer, a 1D run is drawn as curves

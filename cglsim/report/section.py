@@ -14,8 +14,8 @@ from cglsim.report.convergence_figures import convergence_drawings
 from cglsim.report.regime_map import regime_drawing
 from cglsim.report.style import Drawing, styled
 from cglsim.report.sweep_layout import SweepLayout
+from cglsim.spec.figures import Figures
 from cglsim.spec.observable_names import describe
-from cglsim.spec.settings import Figures
 from cglsim.store.format import RunData, provenance
 from cglsim.store.opening import read_store
 from cglsim.store.run_cache import Reader, RunCache

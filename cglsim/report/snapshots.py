@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cglsim.report.style import COLOUR_MAP, edges, spread
-from cglsim.spec.settings import Figures
+from cglsim.spec.figures import Figures
 from cglsim.store.format import RunData
 
 MOST_PIXELS = 2048

@@ -8,11 +8,8 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from cglsim.spec.errors import SpecError
-from cglsim.spec.values import OneOrMore, Positive, Section, Whole, at_least, at_most, one_of
-
-QUANTITIES = ("modulus", "intensity", "real", "imag", "phase")
-Quantity = one_of(QUANTITIES, "quantity")
-
+from cglsim.spec.figures import Figures
+from cglsim.spec.values import Positive, Section, Whole, at_least, at_most
 
 # Raise this when the evidence would come out otherwise; stored runs are then examined again.
 EVIDENCE_VERSION = 1
@@ -65,19 +62,6 @@ class Trust(Section):
         """What is measured about a finished run. No threshold is part of it."""
         asked = {"dynamics": self.evidence, "exponents": self.exponents}
         return json.dumps(asked | {"version": EVIDENCE_VERSION})
-
-
-class Figures(Section):
-    quantity: Quantity = "modulus"  # type: ignore[valid-type]
-    """What pictures of states show: `modulus`, `intensity` (|u|²), `real`, `imag` or `phase`."""
-    level: Positive | None = None
-    """The level of isosurfaces in 3D. Left out: half of the largest value."""
-    observables: OneOrMore[str] | None = None
-    """Which to draw. Left out: a choice that suits the study."""
-
-    def require_suited_to(self, dimensions: int) -> None:
-        if self.quantity == "phase" and dimensions == 3:
-            raise SpecError("a phase wraps round, so it has no isosurface; use `real`", "quantity")
 
 
 class Settings(Section):

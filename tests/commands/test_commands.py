@@ -14,8 +14,8 @@ from scipy.io import loadmat
 
 import cglsim
 from cglsim.cli import main
+from cglsim.spec.figures import QUANTITIES
 from cglsim.spec.reading import read_document
-from cglsim.spec.settings import QUANTITIES
 from tests.support import BIN, COUPLED, ROOT, axis, small, write
 
 
