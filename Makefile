@@ -2,16 +2,22 @@ PYTHON ?= python3
 VENV := .venv
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 
-.PHONY: run test test-wheel test-cluster lint bench paper
+.PHONY: run reduced paper test test-slow test-wheel test-cluster lint bench
 
 run: $(VENV)/.core
 	$(VENV)/bin/snakemake --cores 8
+
+reduced: $(VENV)/.core
+	$(VENV)/bin/snakemake --cores 8 --configfile config/reduced.yaml
 
 paper: $(VENV)/.core
 	$(VENV)/bin/snakemake --cores 8 --configfile config/paper.yaml
 
 test: $(VENV)/.dev
 	$(VENV)/bin/pytest -n auto --maxprocesses 8
+
+test-slow: $(VENV)/.dev
+	$(VENV)/bin/pytest -n auto --maxprocesses 8 -m slow
 
 test-wheel: $(VENV)/.dev
 	$(VENV)/bin/pytest -m wheel

@@ -8,7 +8,6 @@ dependencies:
   - python>=3.11
   - pip
   - dask-core>=2025.1
-  - filelock>=3.16
   - jinja2>=3.1
   - llvmlite>=0.45
   - matplotlib-base>=3.9

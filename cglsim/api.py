@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,9 +13,11 @@ from cglsim.study.project import PROJECT
 
 if TYPE_CHECKING:
     import xarray as xr
+    from matplotlib.axes import Axes
     from numpy.typing import ArrayLike
 
 PathLike = str | os.PathLike[str]
+_LOADED_BYTES = 2**28
 
 
 def simulate(
@@ -44,13 +47,113 @@ def simulate(
     """
     from cglsim.jobs.single import SingleRun
 
+    single = SingleRun(_source(spec), initial, threads)
+    figures = single._settings.figures.as_attrs()
+    if store is None:
+        return single.in_memory().to_dataset().assign_attrs(figures)
+    from cglsim.store.opening import annotate
+
+    single.to_store(Path(store), overwrite)
+    annotate(Path(store), figures)
+    return open_run(store)
+
+
+def run_study(
+    spec: PathLike | Mapping[str, Any],
+    *,
+    name: str | None = None,
+    results: PathLike = "results",
+    threads: int | None = None,
+    afresh: bool = False,
+) -> xr.Dataset:
+    """Run any study through the workflow, into `results/name/`. Cached runs are reused.
+
+    Args:
+        spec: A YAML or JSON file, or its content as a dict.
+        name: By default that of the file, and for a dict "study".
+        results: The folder, which also gets the page `index.html`.
+        threads: How many cores to use at most. By default, all.
+        afresh: Whether to compute and time every run again.
+
+    Returns:
+        A sweep's table over its keys; or else the convergence table, over `row`; or else the run.
+
+    Raises:
+        SpecError: For bad input. Points of a sweep that fail are a result, and a warning.
+        RuntimeError: If a job failed, so that there is no result.
+    """
+    from cglsim.analysis.lookup import study_dataset
+    from cglsim.jobs.records import is_current
+    from cglsim.study.study import load_study
+    from cglsim.workflow.console import findings_of
+    from cglsim.workflow.launch import launch
+    from cglsim.workflow.preflight import preflight
+
+    source = _source(spec)
+    study = load_study(source) if isinstance(source, Path) else load_study(Path("study"), source)
+    study.name = study.name if name is None else str(name)
+    preflight(study)
+    problem, folder = (
+        launch(study, Path(results), threads, afresh),
+        Path(results).expanduser() / study.name,
+    )
+    if problem and not (
+        study.sweep and " runs failed. " in problem and is_current(folder, "figures")
+    ):
+        raise RuntimeError(problem)
+    print(*findings_of(folder), sep="\n")
+    if problem:
+        warnings.warn(problem, stacklevel=2)
+    dataset = study_dataset(folder)
+    # A later call may replace the files.
+    return dataset.load() if dataset.nbytes < _LOADED_BYTES else dataset
+
+
+def plot(
+    result: PathLike | xr.Dataset,
+    show: str | None = None,
+    *,
+    ax: Axes | None = None,
+    **figures: Any,
+) -> Axes:
+    """Draw one panel of a result.
+
+    Args:
+        result: What `simulate`, `open_run` or `run_study` returned, or its place on disk. Choose a
+            slice of a sweep, or a snapshot, with `.sel(…)`.
+        show: For a run, a field, an observable or "spectrum"; by default the state. For a sweep,
+            an observable; by default the regimes. For a comparison of methods, "work_precision",
+            "convergence" or "tolerance".
+        ax: Where to draw. By default, in a new pyplot figure.
+        figures: Keys of a study's `figures` section, such as `width="86 mm"` or `log=["mass"]`.
+
+    Returns:
+        The axes.
+
+    Raises:
+        SpecError: For bad input, and for a key that would have no effect.
+    """
+    from cglsim.analysis.lookup import result_path
+    from cglsim.report import choosing
+    from cglsim.report.look import Look
+    from cglsim.spec.figures import Figures
+
+    if isinstance(result, str | os.PathLike):
+        found = choosing.result_at(result_path(Path(result), show))
+    else:
+        found = choosing.result_in(result)
+    asked = Figures.read(figures)
+    look = Look(choosing.settings_for(found, asked), ax, pyplot=ax is None)
+    with look.styled():
+        drawing = choosing.draw(found, show, look)
+    choosing.require_effect(look, asked)
+    return ax or drawing.figure.axes[0]
+
+
+def _source(spec: PathLike | Mapping[str, Any]) -> Path | Mapping[str, Any]:
     if not isinstance(spec, str | os.PathLike | Mapping):
         raise SpecError(f"expected a path or a dict, not {brief(spec)}")
-    single = SingleRun(spec if isinstance(spec, Mapping) else Path(spec), initial, threads)
-    if store is None:
-        return single.in_memory().to_dataset()
-    single.to_store(Path(store), overwrite)
-    return open_run(store)
+    return spec if isinstance(spec, Mapping) else Path(spec)
 
 
 def open_run(path: PathLike, /, **values: float | str) -> xr.Dataset:

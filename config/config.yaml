@@ -1,2 +1,2 @@
-studies: config/reduced
+studies: config/default
 results: results

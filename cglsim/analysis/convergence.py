@@ -10,12 +10,15 @@ import pandas as pd
 
 from cglsim.analysis.published import with_published
 from cglsim.analysis.scheduler import Scheduler
+from cglsim.methods import METHODS
+from cglsim.spec.run import RunSpec
 from cglsim.store.format import RunData
 from cglsim.store.run_cache import Address, Reader
 from cglsim.study.paper import experiment_of
 from cglsim.study.study import Point, Study
 
 _RESOLVED = 10  # an error is resolved if it is this many times the reference's
+_FAR_BELOW = 0.6  # of the order that the method declares
 _SLAB_POINTS = 2**19
 
 _Pair = tuple[Address | None, Address | None]
@@ -59,10 +62,32 @@ def _point_table(point: Point, measured: Any) -> pd.DataFrame:
     table["resolved"] = resolved.astype("boolean").mask(table.status != "ok")
     with np.errstate(divide="ignore"):
         logarithms = np.log(table[["error", "steps"]].astype(float))
-    changes = logarithms.groupby([table.method, table.tolerance.isna()]).diff()
+    # Variable steps have no one length, and an error below the reference's is not the method's.
+    changes = logarithms.where(resolved & table.tolerance.isna()).groupby(table.method).diff()
     table["order"] = (-changes.error / changes.steps).replace([np.inf, -np.inf], np.nan)
+    low = table.order < _FAR_BELOW * table.method.map(lambda name: METHODS[name].order)
+    table["order_note"] = [
+        _why_low(point.spec, e) if is_low else ""
+        for is_low, e in zip(low, table.error, strict=True)
+    ]
     experiment = experiment_of(point.spec)
     return with_published(table, experiment) if experiment else table
+
+
+def _why_low(spec: RunSpec, error: float) -> str:
+    if error < 1e3 * np.finfo(spec.dtype).eps:
+        return "round-off is as large as the error of the steps"
+    if error > 0.1:
+        return "the error is too large to follow a power of the step; use more steps"
+    if any(entry.noise and entry.noise.amplitude for entry in spec.initial or ()):
+        return (
+            "the start is noisy, and a method has its full order only where a step resolves the "
+            "fastest modes that are present; use a smooth start, or more steps"
+        )
+    return (
+        "the steps are too long for the full order to show, or the solution is not smooth enough, "
+        "as at a wall or from a rough start; use more steps"
+    )
 
 
 def _measure(pairs: Sequence[_Pair]) -> list[dict[str, Any]]:

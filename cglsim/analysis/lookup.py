@@ -1,20 +1,85 @@
-"""Finding the run at one point of a sweep."""
+"""Finding a study's results, and the run at one point of a sweep."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import contextlib
+import dataclasses
+import json
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from cglsim.spec.errors import SpecError, brief, suggestion
+from cglsim.analysis.tables import read_convergence
+from cglsim.spec.errors import SpecError, brief, located, suggestion
+from cglsim.store.format import RunData
 from cglsim.store.opening import open_dataset, read_attrs
-from cglsim.store.run_cache import RunCache
+from cglsim.store.run_cache import Reader, RunCache
+
+_HOMES = dict.fromkeys(("work_precision", "convergence", "tolerance"), "convergence.csv")
+_HOMES |= dict.fromkeys(("regimes", "gallery"), "sweep.zarr")
+
+
+def result_path(path: Path, show: str | None = None) -> Path:
+    """A study's folder stands for its result, or for that one which has the figure `show`."""
+    if path.is_file() and path.suffix.lower() in (".yaml", ".yml", ".json"):
+        raise SpecError("this is a study; run it first, and then name its results", file=path)
+    names = ["trajectory.zarr", "sweep.zarr", "convergence.csv"]
+    names.insert(0, _HOMES.get(show or "", names[0]))
+    return next((path / name for name in names if (path / name).exists()), path)
+
+
+def study_dataset(folder: Path) -> xr.Dataset:
+    if (folder / "sweep.zarr").exists():
+        return xr.open_zarr(folder / "sweep.zarr", chunks=None)
+    if not (folder / "convergence.csv").exists():
+        return open_dataset(folder / "trajectory.zarr")
+    table = read_convergence(folder / "convergence.csv")
+    columns = {name: ("row", _plain(column)) for name, column in table.items()}
+    return xr.Dataset(columns, attrs=table.attrs)
+
+
+def _plain(column: pd.Series) -> np.ndarray:
+    """Without pandas' own types: a whole number or a truth with gaps becomes a float."""
+    if column.dtype in ("Int64", "boolean"):
+        return np.asarray(
+            column.to_numpy(float, na_value=np.nan) if column.hasnans else column.tolist()
+        )
+    return np.asarray(column)
+
+
+@contextlib.contextmanager
+def runs_of(sweep: Path, names: pd.Series) -> Iterator[Callable[[int], RunData | None]]:
+    """Yields a function from a row to its run, if that is in the cache."""
+    cache = RunCache(sweep.resolve().parents[1])
+    with Reader() as reader:
+        yield lambda row: (address := cache.address(names[row])) and reader.read(address)
 
 
 def open_point(path: Path, values: Mapping[str, float | str]) -> xr.Dataset:
-    read_attrs(path)
+    cache, name, attrs = _point(path, values)
+    run = cache.get(name)
+    dataset = run.to_dataset() if cache.is_packed(name) else open_dataset(cache.store_path(name))
+    return dataset.assign_attrs(attrs)
+
+
+def run_at_point(path: Path, values: Mapping[str, str]) -> RunData:
+    """`values` are as typed on the command line."""
+    path = path / "sweep.zarr" if (path / "sweep.zarr").exists() else path
+    with located(file=path):
+        cache, name, attrs = _point(path, values)
+        run = cache.get(name)
+        if not run.variables:
+            raise SpecError(f"this point has no states: {run.attrs['message']}")
+    return dataclasses.replace(run, attrs=run.attrs | attrs)
+
+
+def _point(path: Path, values: Mapping[str, float | str]) -> tuple[RunCache, str, dict[str, str]]:
+    """Where the run is, and what the sweep adds to its attributes."""
+    if "study" not in read_attrs(path):
+        raise SpecError("it is a single run, so there is no point to choose")
     sweep = xr.open_zarr(path, chunks=None)
     names, chosen = list(map(str, sweep.coords)), xr.ones_like(sweep["run"], bool)
     for name, value in values.items():
@@ -28,23 +93,20 @@ def open_point(path: Path, values: Mapping[str, float | str]) -> xr.Dataset:
         ]
         raise SpecError(f"{len(found)} points match; give {', '.join(missing) or 'other values'}")
     point = sweep.isel(dict(zip(sweep["run"].dims, found[0], strict=True)))
-    words = {
-        name: str(point[name].values) for name in ("run", "status", "message", "regime", "doubts")
+    if point["status"].values == "failed":
+        raise SpecError(f"this point failed: {point['message'].values}")
+    attrs = {
+        n: str(point[n].values) for n in ("regime", "doubts", "reason", "advice") if n in point
     }
-    if words["status"] == "failed":
-        raise SpecError(f"this point failed: {words['message']}")
-    cache = RunCache(path.resolve().parents[1])
-    run = cache.get(words["run"])
-    dataset = (
-        run.to_dataset()
-        if cache.is_packed(words["run"])
-        else open_dataset(cache.store_path(words["run"]))
-    )
-    return dataset.assign_attrs(regime=words["regime"], doubts=words["doubts"])
+    attrs["figures"] = json.dumps(json.loads(sweep.attrs["settings"]).get("figures", {}))
+    return RunCache(path.resolve().parents[1]), str(point["run"].values), attrs
 
 
 def _matches(coordinate: xr.DataArray, value: float | str) -> xr.DataArray:
     options, key = coordinate.values, str(coordinate.name)
+    if options.dtype.kind in "iuf":
+        with contextlib.suppress(ValueError):
+            value = float(value)
     if options.dtype.kind not in "iuf" or isinstance(value, str):
         same = np.array([str(option) == str(value) for option in options])
         hint = suggestion(value, dict.fromkeys(map(str, options)))

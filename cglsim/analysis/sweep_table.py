@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import shutil
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -17,6 +16,7 @@ from cglsim.analysis.scheduler import Scheduler
 from cglsim.spec.equation import Equation
 from cglsim.spec.observable_names import describe
 from cglsim.spec.settings import Settings
+from cglsim.store.files import replacing_folder
 from cglsim.store.format import provenance
 from cglsim.store.run_cache import Address, Reader
 from cglsim.study.study import Study
@@ -112,13 +112,9 @@ def sweep_dataset(study: Study, table: pd.DataFrame) -> xr.Dataset:
 
 
 def write_dataset(dataset: xr.Dataset, path: Path) -> None:
-    draft = path.with_name(f".{path.name}.partial")
-    shutil.rmtree(draft, ignore_errors=True)
-    with warnings.catch_warnings():
+    with replacing_folder(path) as draft, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")
         dataset.to_zarr(draft)
-    shutil.rmtree(path, ignore_errors=True)
-    draft.rename(path)
 
 
 def _array(values: Sequence[Any]) -> np.ndarray:

@@ -2,16 +2,30 @@
 
 from __future__ import annotations
 
+import contextlib
+import json
 from pathlib import Path
 
 import pandas as pd
 
+from cglsim.spec.errors import SpecError
 from cglsim.store.files import write_text
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     texts = {name: table[name].map(_inert) for name in table.select_dtypes(["object", "string"])}
     write_text(path, table.assign(**texts).to_csv(index=False, lineterminator="\n"))
+
+
+def read_convergence(path: Path) -> pd.DataFrame:
+    """With the settings of the study's figures, if they were drawn, among its `attrs`."""
+    kinds = {"resolved": "boolean", "agrees": "boolean", "steps": "Int64", "threads": "Int64"}
+    table = pd.read_csv(path, dtype=kinds, float_precision="round_trip")
+    if not {"method", "error", "reference_error"} <= set(table):
+        raise SpecError("it is not a convergence table; for a sweep, name its folder", file=path)
+    with contextlib.suppress(OSError, ValueError, KeyError):
+        table.attrs = json.loads((path.parent / "figures" / "section.json").read_text())["attrs"]
+    return table
 
 
 def _inert(cell: object) -> object:

@@ -4,10 +4,15 @@ from __future__ import annotations
 
 from argparse import Namespace
 
-from cglsim.jobs.batching import Batcher
-from cglsim.simulation.capacity import size_text, usable_memory
-from cglsim.study.study import load_study
+from cglsim.compute.kernel_cache import has_kernels
+from cglsim.jobs.batching import Batcher, Job
+from cglsim.simulation.capacity import size_text, usable_cores, usable_memory
+from cglsim.spec.equation_text import equation_lines
+from cglsim.study.study import Study, load_study
+from cglsim.workflow.config import Config
+from cglsim.workflow.plan import job_needs, steps_of, study_needs
 from cglsim.workflow.preflight import preflight, warnings_for
+from cglsim.workflow.waiting import wait_for_run, wait_for_study
 
 
 def main(arguments: Namespace) -> None:
@@ -20,12 +25,15 @@ def main(arguments: Namespace) -> None:
         guessed = any(task.spec.time.tolerance for task in tasks)
         memory = max(cost.memory for cost in costs)
         print(f"{path}: valid")
+        swept = study.sweep.names if study.sweep else ()
+        for line in equation_lines([point.spec for point in study.points], swept):
+            print(f"  {line}")
         print(f"  runs:   {len(tasks)}, in {len(jobs)} job{'s' * (len(jobs) > 1)}")
         print(
             f"  steps:  {sum(cost.steps for cost in costs)}"
             + " (variable steps are guessed)" * guessed
         )
-        print(f"  time:   roughly {sum(cost.core_seconds for cost in costs):.2g} s of one core")
+        print(f"  time:   roughly {_wait(study, jobs):.0f} s on the {usable_cores()} cores here")
         print(f"  memory: {size_text(memory)} for the largest run")
         print(f"  disk:   {size_text(sum(cost.disk for cost in costs))}")
         if memory > usable_memory():
@@ -35,3 +43,12 @@ def main(arguments: Namespace) -> None:
             )
         for warning in warnings_for(study):
             print(f"Warning: {warning}")
+
+
+def _wait(study: Study, jobs: list[Job]) -> float:
+    """For `cglsim run`, with no run in the cache."""
+    config, cores = Config(studies=(study.name,)), usable_cores()
+    needs = [job_needs(job, job.tasks, config, cores) for job in jobs]
+    if study.trajectory is study.points[0]:
+        return wait_for_run(needs, has_kernels())
+    return wait_for_study(needs, steps_of(study), study_needs(study, config), cores, has_kernels())

@@ -4,14 +4,19 @@ from __future__ import annotations
 
 from argparse import Namespace
 
-from cglsim.commands.output import drafted, require_suffix, store_at
+from cglsim.analysis.lookup import result_path, run_at_point
+from cglsim.commands.output import drafted, require_suffix
+from cglsim.spec.errors import SpecError
 from cglsim.store.export import EXPORTERS, companion_folder
 from cglsim.store.opening import read_store, verified_reading
 
 
 def main(arguments: Namespace) -> None:
-    path, store = arguments.output, store_at(arguments.store)
-    suffix, run = require_suffix(path, EXPORTERS), read_store(store)
+    path, store = arguments.output, result_path(arguments.store)
+    suffix, point = require_suffix(path, EXPORTERS), dict(arguments.at)
+    if not point and store.name == "sweep.zarr":
+        raise SpecError("this is a sweep; choose a point, as in `--at beta1=2 beta3=1`", file=store)
+    run = run_at_point(arguments.store, point) if point else read_store(store)
     companions = [companion_folder(path)] * (suffix == ".pvd")
     with drafted(path, arguments.overwrite, companions) as draft, verified_reading(store):
         EXPORTERS[suffix](run, draft)

@@ -30,6 +30,8 @@ def main(arguments: Namespace) -> None:
     for path, content in files.items():
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content)
+        if content.startswith(b"#!"):
+            path.chmod(path.stat().st_mode | 0o111)
     print(
         f"Made {folder}. Run `snakemake --cores 8` there; config/README.md says how to add a study."
     )

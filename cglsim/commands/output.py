@@ -1,4 +1,4 @@
-"""What `plot` and `export` share: finding the store, and writing without harm."""
+"""What `plot` and `export` share: writing without harm."""
 
 from __future__ import annotations
 
@@ -9,14 +9,6 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from cglsim.spec.errors import SpecError
-
-
-def store_at(path: Path) -> Path:
-    """A study's folder stands for its store."""
-    if path.is_file() and path.suffix.lower() in (".yaml", ".yml", ".json"):
-        raise SpecError("this is a study; run it first, and then name its store", file=path)
-    inside = (path / name for name in ("trajectory.zarr", "sweep.zarr"))
-    return next((store for store in inside if store.exists()), path)
 
 
 def require_suffix(path: Path, suffixes: Iterable[str]) -> str:

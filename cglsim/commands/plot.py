@@ -5,36 +5,47 @@ from __future__ import annotations
 from argparse import Namespace
 from pathlib import Path
 
-from cglsim.commands.output import drafted, require_suffix, store_at
+from cglsim.analysis.lookup import result_path, run_at_point
+from cglsim.commands.output import drafted, require_suffix
+from cglsim.report.choosing import draw, require_effect, result_at, settings_for
+from cglsim.report.look import Look
 from cglsim.report.movie import MOVIE_SUFFIXES, write_movie
-from cglsim.report.run_figures import observable_drawings, state_drawing
-from cglsim.report.style import Drawing, styled
 from cglsim.spec.errors import SpecError
 from cglsim.spec.figures import Figures
-from cglsim.store.opening import read_attrs, read_store, verified_reading
+from cglsim.store.format import RunData
+from cglsim.store.opening import verified_reading
+
+_FRAMES_PER_SECOND = 20
 
 
 def main(arguments: Namespace) -> None:
-    store = store_at(arguments.store)
+    show = "observables" if arguments.observables else arguments.show
+    store, point = result_path(arguments.store, show), dict(arguments.at)
     path = arguments.output or Path(f"{arguments.store.resolve().stem}.png")
     is_movie = require_suffix(path, (".png", ".pdf", ".svg", *MOVIE_SUFFIXES)) in MOVIE_SUFFIXES
-    settings = Figures.read({"quantity": arguments.quantity, "level": arguments.level})
-    with drafted(path, arguments.overwrite) as draft, verified_reading(store), styled():
-        if is_movie:
-            write_movie(read_store(store), settings, draft, arguments.fps)
+    result, asked = (
+        run_at_point(arguments.store, point) if point else result_at(store),
+        _asked(arguments),
+    )
+    if is_movie and (show or not isinstance(result, RunData)):
+        raise SpecError("a movie shows the states of one run; in a sweep, choose it with --at")
+    if arguments.fps and not is_movie:
+        raise SpecError("it is for movies, whose names end in .gif or .mp4", "--fps")
+    if asked.quantity and not show and "swept" in result.attrs:
+        show = "gallery"  # the one figure of a sweep that has states in it
+    look = Look(settings_for(result, asked))
+    with drafted(path, arguments.overwrite) as draft, verified_reading(store), look.styled():
+        if is_movie and isinstance(result, RunData):
+            write_movie(result, look, draft, arguments.fps or _FRAMES_PER_SECOND)
         else:
-            _drawing(store, settings, arguments.observables).figure.savefig(draft)
+            draw(result, show, look).figure.savefig(draft)
+        require_effect(look, asked)
 
 
-def _drawing(store: Path, settings: Figures, observables: bool) -> Drawing:
-    if "study" in read_attrs(store):
-        from cglsim.report.regime_map import regime_drawing
-        from cglsim.report.sweep_layout import SweepLayout
-
-        return regime_drawing(SweepLayout(store))
-    run = read_store(store)
-    if not observables:
-        return state_drawing(run, settings)
-    for drawing in observable_drawings(run, settings):
-        return drawing
-    raise SpecError("this run has too few samples of its observables to draw", file=store)
+def _asked(arguments: Namespace) -> Figures:
+    plain = ("quantity", "level", "width", "height", "colormap", "style", "log")
+    limits = {name: text.split(",") for name, text in arguments.limits}
+    for name in (name for name, ends in limits.items() if len(ends) != 2):
+        raise SpecError(f"give two ends, as in {name}=0,2", "--limits")
+    given = {key: getattr(arguments, key) for key in plain}
+    return Figures.read(given | {"labels": dict(arguments.label), "limits": limits})

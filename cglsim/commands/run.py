@@ -2,24 +2,81 @@
 
 from __future__ import annotations
 
-import sys
+import signal
 from argparse import Namespace
 from pathlib import Path
 
 from cglsim.jobs.progress import progress_display
-from cglsim.jobs.single import SingleRun
-from cglsim.verdict.doubts import DOUBTS
+from cglsim.spec.equation_text import equation_lines
+from cglsim.spec.errors import SpecError, located
+from cglsim.spec.reading import read_document
+from cglsim.store.claim import working_folder
+from cglsim.study.study import load_study, split
+from cglsim.workflow.console import findings_of
+from cglsim.workflow.launch import launch
+from cglsim.workflow.preflight import preflight
 
 
 def main(arguments: Namespace) -> None:
+    output = arguments.output
+    with located(file=arguments.file):
+        _, settings, sections = split(read_document(arguments.file))
+    if _is_store(output) if output else not sections:
+        if sections:
+            raise SpecError(
+                "this is a study of many runs, so name a folder for it, not a store",
+                file=arguments.file,
+            )
+        if arguments.afresh:
+            raise SpecError("it is for a folder of results; delete the store instead", "--afresh")
+        _one_run(arguments, settings.figures.as_attrs())
+        return
+    if arguments.overwrite:
+        raise SpecError(
+            "a study's results follow its file anyway; --afresh computes them again", "--overwrite"
+        )
+    _study(arguments, output or Path("results"))
+
+
+def _is_store(path: Path) -> bool:
+    return (
+        path.suffix.lower() == ".zarr"
+        or (path / "zarr.json").exists()
+        or working_folder(path.absolute()).exists()
+    )
+
+
+def _one_run(arguments: Namespace, figures: dict[str, str]) -> None:
+    from cglsim.jobs.single import SingleRun
+    from cglsim.store.opening import annotate
+
     single = SingleRun(arguments.file, None, arguments.threads)
-    store = arguments.output or Path(f"{arguments.file.stem}.zarr")
-    end = single.run.spec.time.end
-    with progress_display(arguments.file.stem, end, sys.stderr.isatty()) as single.run.progress:
+    store, spec = arguments.output or Path(f"{arguments.file.stem}.zarr"), single.run.spec
+    print(*equation_lines([spec]), sep="\n", flush=True)
+    with progress_display(arguments.file.stem, spec.time.end) as single.run.progress:
         attrs = single.to_store(store, arguments.overwrite).attrs
+    annotate(store, figures)
     if attrs["status"] == "ok":
         print(f"{store}: ok, {attrs['steps']} steps in {attrs['seconds']:.3g} s; {attrs['regime']}")
     else:
         print(f"{store}: diverged at t = {attrs['diverged_at']:.6g}; earlier snapshots are kept")
-    for doubt in attrs["doubts"].split():
-        print(f"Doubt: {DOUBTS[doubt]}")
+    print(f"Verdict: {attrs['reason']}")
+    for line in attrs["advice"].splitlines():
+        print(f"Doubt: {line}")
+
+
+def _study(arguments: Namespace, results: Path) -> None:
+    study = load_study(arguments.file)
+    preflight(study)
+    swept = study.sweep.names if study.sweep else ()
+    print(*equation_lines([point.spec for point in study.points], swept), sep="\n", flush=True)
+    usual = signal.signal(signal.SIGTERM, signal.default_int_handler)  # the jobs must end too
+    try:
+        problem = launch(study, results, arguments.threads, arguments.afresh)
+    finally:
+        signal.signal(signal.SIGTERM, usual)
+    for line in findings_of(results.expanduser() / study.name):
+        print(line, flush=True)
+    if problem:
+        raise ChildProcessError(problem)
+    print(f"Open {results / 'index.html'}")

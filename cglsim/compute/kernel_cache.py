@@ -6,35 +6,70 @@ one is in the user's cache folder, is locked, and is named after all the kernels
 
 from __future__ import annotations
 
+import contextlib
+import fcntl
 import functools
 import hashlib
 import logging
 import os
 import tempfile
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numba
 import platformdirs
-from filelock import FileLock
 
 _log = logging.getLogger("cglsim")
+_PATIENCE = 30.0  # seconds; compiling alone costs less than waiting longer
+_given_up: set[Path] = set()
 
 
 def compile_cached(function: Callable[..., Any], signature: str, as_c_function: bool) -> Any:
-    folder = _folder()
-    if not any(folder.glob(f"*/*.{function.__name__}-*.nbi")):
-        _announce()
     config: Any = numba.config
-    previous, config.CACHE_DIR = config.CACHE_DIR, str(folder)
-    try:
-        with FileLock(folder / "lock"):
+    with _locked_folder() as folder:
+        if not any(folder.glob(f"*/*.{function.__name__}-*.nbi")):
+            _announce()
+        previous, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+        try:
             if as_c_function:
                 return numba.cfunc(signature, cache=True)(function)
             return numba.njit(signature, cache=True, nogil=True)(function)
-    finally:
-        config.CACHE_DIR = previous
+        finally:
+            config.CACHE_DIR = previous
+
+
+def has_kernels() -> bool:
+    return any(_folder().glob("*/*.nbi"))
+
+
+@contextlib.contextmanager
+def _locked_folder() -> Iterator[Path]:
+    """The shared folder; or, once its lock could not be had, one of this process's own."""
+    folder = _folder()
+    with contextlib.ExitStack() as stack:
+        if folder not in _given_up:
+            try:
+                _wait_for(stack.enter_context((folder / "lock").open("a")))
+            except OSError as error:
+                _given_up.add(folder)
+                _log.warning(
+                    "Cannot lock %s (%s), so kernels are compiled for this process alone; "
+                    "set NUMBA_CACHE_DIR to a folder on a local disk",
+                    folder,
+                    error,
+                )
+        yield Path(_temporary_folder().name) if folder in _given_up else folder
+
+
+def _wait_for(lock: IO[str]) -> None:
+    deadline = time.monotonic() + _PATIENCE
+    while time.monotonic() < deadline:
+        with contextlib.suppress(BlockingIOError):
+            return fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        time.sleep(0.02)
+    raise TimeoutError(f"another process has held it for {_PATIENCE:g} s")
 
 
 def jit(signature: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:

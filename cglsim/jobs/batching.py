@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import json
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
-from cglsim.spec.identity import digest
+from cglsim.spec.identity import digest, run_name
 from cglsim.study.study import Study
 from cglsim.study.tasks import Task
 
@@ -17,7 +16,7 @@ Kind = Literal["prerun", "reference", "timed", "run", "points"]
 _SHORTEST_JOB = 6.0  # seconds; starting a job takes one or two
 _FEW = 8  # up to this many runs of a kind, each may have the whole machine
 _PACKED_BYTES, _PACKED_SECONDS = 2**23, 20.0
-_INTERPRETER_BYTES = 700 * 2**20
+_INTERPRETER_BYTES = 800 * 2**20  # with the two Snakemakes that Slurm puts around a job
 
 
 @dataclass
@@ -35,11 +34,7 @@ class Job:
     def memory(self) -> int:
         return _INTERPRETER_BYTES + max(task.cost.memory for task in self.tasks)
 
-    @property
-    def core_seconds(self) -> float:
-        return sum(task.cost.core_seconds for task in self.tasks)
-
-    def order(self) -> str:
+    def order(self, afresh: bool) -> dict[str, Any]:
         """All that the job's process needs to know, so that it need not read the study again."""
         entries = [
             {
@@ -47,12 +42,14 @@ class Job:
                 "label": task.label,
                 "spec": task.spec.as_written(),
                 "parent": task.parent and task.parent.name,
+                "preruns": [run_name(prerun) for prerun in task.spec.preruns().values()],
+                "seconds": task.cost.core_seconds,
                 "timed": task.timed,
                 "packed": self.packs(task),
             }
             for task in self.tasks
         ]
-        return json.dumps({"tolerant": self.tolerant, "tasks": entries})
+        return {"tolerant": self.tolerant, "afresh": afresh, "tasks": entries}
 
     def packs(self, task: Task) -> bool:
         small = task.cost.disk <= _PACKED_BYTES and task.cost.core_seconds <= _PACKED_SECONDS

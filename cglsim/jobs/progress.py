@@ -1,47 +1,88 @@
-"""Showing how far a run has come: a bar on a terminal, and plain lines in a log."""
+"""Showing how far work has come: a bar on a terminal or in a notebook, and lines in a log."""
 
 from __future__ import annotations
 
 import contextlib
 import datetime
+import html
 import logging
+import sys
 import time
 from collections.abc import Callable, Iterator
 
 _log = logging.getLogger("cglsim")
-_SECONDS_BETWEEN_LINES = 10
+_SECONDS_BETWEEN_LINES = 15
 
 
 @contextlib.contextmanager
-def progress_display(label: str, end: float, bar: bool) -> Iterator[Callable[[float], None]]:
-    if not bar:
-        yield _Lines(label, end)
-        return
+def progress_display(
+    label: str, end: float | None = None, write: Callable[[str], None] = _log.info
+) -> Iterator[Callable[[float], None]]:
+    """Yields a function that takes the time reached, or without an `end` the share that is done."""
+    meter = _Meter(end)
+    ipython = sys.modules.get("IPython")
+    if ipython and hasattr(ipython.get_ipython(), "kernel"):
+        yield from _in_notebook(label, meter)
+    elif sys.stderr.isatty():
+        yield from _on_terminal(label, meter)
+    else:
+        yield from _in_lines(label, meter, write)
+
+
+class _Meter:
+    def __init__(self, end: float | None) -> None:
+        self._end, self.total = end, end or 1.0
+        self._first: tuple[float, float] | None = None
+
+    def text(self, now: float) -> str:
+        clock = time.monotonic()
+        then, before = self._first = self._first or (clock, now)
+        done = f"t = {now:.4g} of {self._end:.4g}" if self._end else f"{now:.0%}"
+        if now <= before or clock - then < 2:
+            return done
+        seconds = min((self.total - now) * (clock - then) / (now - before), 1e12)
+        return f"{done}, {datetime.timedelta(seconds=round(seconds))} left"
+
+
+def _on_terminal(label: str, meter: _Meter) -> Iterator[Callable[[float], None]]:
     from rich import console, progress
 
     columns = (
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
-        progress.TextColumn("t = {task.completed:.4g} of {task.total:.4g}"),
-        progress.TimeRemainingColumn(),
+        progress.TextColumn("{task.fields[text]}"),
     )
     with progress.Progress(
-        *columns, console=console.Console(stderr=True), transient=True
-    ) as display:
-        task = display.add_task(label, total=end)
-        yield lambda now: display.update(task, completed=now)
+        *columns, console=console.Console(stderr=True), transient=True, refresh_per_second=4
+    ) as bar:
+        task = bar.add_task(label, total=meter.total, text="")
+        yield lambda now: bar.update(task, completed=now, text=meter.text(now))
 
 
-class _Lines:
-    def __init__(self, label: str, end: float) -> None:
-        self._label, self._end = label, end
-        self._last: tuple[float, float] | None = None
+def _in_notebook(label: str, meter: _Meter) -> Iterator[Callable[[float], None]]:
+    from IPython.display import display
 
-    def __call__(self, now: float) -> None:
-        clock = time.monotonic()
-        then, before = self._last = self._last or (clock, now)
-        if clock - then >= _SECONDS_BETWEEN_LINES and now > before:
-            seconds = min((self._end - now) * (clock - then) / (now - before), 1e12)
-            left = datetime.timedelta(seconds=round(seconds))
-            _log.info("%s: t = %.4g of %.4g, %s left", self._label, now, self._end, left)
-            self._last = clock, now
+    def content(now: float) -> dict[str, str]:
+        text = f"{label}: {meter.text(now) if now < meter.total else 'done, 100%'}"
+        bar = f'<progress value="{now}" max="{meter.total}"></progress> {html.escape(text)}'
+        return {"text/plain": text, "text/html": bar}
+
+    handle = display({"text/plain": label}, raw=True, display_id=True)
+    yield lambda now: handle.update(content(now), raw=True)
+    handle.update(content(meter.total), raw=True)
+
+
+def _in_lines(
+    label: str, meter: _Meter, write: Callable[[str], None]
+) -> Iterator[Callable[[float], None]]:
+    started = time.monotonic()
+    due = started + _SECONDS_BETWEEN_LINES
+
+    def show(now: float) -> None:
+        nonlocal due
+        text, clock = meter.text(now), time.monotonic()
+        if clock >= due:
+            write(f"{label}: {text}")
+            due = clock + max(_SECONDS_BETWEEN_LINES, (clock - started) / 4)
+
+    yield show

@@ -6,9 +6,8 @@ import contextlib
 import gc
 import json
 import logging
-import signal
-import sys
-from pathlib import Path
+import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -24,40 +23,95 @@ from cglsim.store.format import RunData, StoreError, provenance
 from cglsim.store.run_cache import RunCache
 
 _log = logging.getLogger("cglsim")
-_BRIEF_SECONDS = 0.25
+_BRIEF_SECONDS, _SECONDS_BETWEEN_REPORTS = 0.25, 1.0
 
 
-def compute(order: str, results: Path, threads: int) -> dict[str, dict[str, str]]:
-    """Returns the label and the error of each run that failed."""
-    job, cache, failures = json.loads(order), RunCache(results), {}
-    # Leave by an exception, so that the runs which wait to be packed are saved.
-    signal.signal(signal.SIGTERM, lambda number, _frame: sys.exit(128 + number))
-    try:
-        for entry in job["tasks"]:
-            if _is_whole(cache, entry["name"], entry["packed"]):
-                continue
-            _log.info("Running %s", entry["label"])
-            try:
-                _compute_one(entry, cache, threads, job["tolerant"])
-            except (OSError, StoreError):
-                raise  # a full disk, or another writer: the next run would fare no better
-            except Exception as error:
-                problem = str(error) if isinstance(error, SpecError) else repr(error)
-                if not job["tolerant"]:
-                    raise SpecError(problem, file=entry["label"]) from error
-                _log.error(
-                    "%s failed: %s",
-                    entry["label"],
-                    problem,
-                    exc_info=not isinstance(error, SpecError),
-                )
-                failures[entry["name"]] = {"label": entry["label"], "error": problem}
-            # A run's arrays hang in cycles. What survives is set aside, to keep this search short.
-            gc.collect()
-            gc.freeze()
-    finally:
-        cache.save()
-    return failures
+class Worker:
+    def __init__(
+        self, order: dict[str, Any], threads: int, report: Callable[[float], None]
+    ) -> None:
+        """`report` is told the share of the work that is done."""
+        self._order, self._threads, self._report = order, threads, report
+        self._cache = RunCache(order["results"])
+        self._done = self._total = self._reported_at = 0.0
+        self.advanced = False  # whether an interruption now would leave more than there was
+
+    def compute(self) -> dict[str, dict[str, str]]:
+        """Returns the label and the error of each run that failed."""
+        cache, failures = self._cache, {}
+        entries = [e for e in self._order["tasks"] if not _is_whole(cache, e["name"], e["packed"])]
+        self._total = sum(entry["seconds"] for entry in entries)
+        try:
+            for entry in entries:
+                _log.info("Running %s", entry["label"])
+                try:
+                    self._compute_one(entry)
+                    self.advanced = True
+                except (OSError, StoreError):
+                    raise  # a full disk, or another writer: the next run would fare no better
+                except Exception as error:
+                    expected = isinstance(error, SpecError)
+                    problem = str(error) if expected else repr(error)
+                    if not self._order["tolerant"]:
+                        raise SpecError(problem, file=entry["label"]) from error
+                    _log.error("%s failed: %s", entry["label"], problem, exc_info=not expected)
+                    failures[entry["name"]] = {"label": entry["label"], "error": problem}
+                self._done += entry["seconds"]
+                # A run's arrays hang in cycles. What survives is set aside, to keep this short.
+                gc.collect()
+                gc.freeze()
+        finally:
+            cache.save()
+        return failures
+
+    def _compute_one(self, entry: dict[str, Any]) -> None:
+        cache, spec, name = self._cache, RunSpec.from_mapping(entry["spec"]), entry["name"]
+        start = _inherited_state(cache, entry["parent"], spec)
+        # By the planner's names, which another machine need not arrive at.
+        preruns = dict(zip(map(run_name, spec.preruns().values()), entry["preruns"], strict=True))
+        run = Run(
+            spec,
+            self._threads,
+            start,
+            name,
+            lambda prerun: _needed(cache, preruns[run_name(prerun)], "its pre-run"),
+        )
+        try:
+            if entry["packed"]:
+                run.progress = lambda now: self._show(entry["seconds"] * now / spec.time.end)
+                cache.pack(name, _best_timed(run) if entry["timed"] else run.in_memory())
+            else:
+                self._store(run, entry)
+        except PrerunDiverged as error:
+            if not self._order["tolerant"]:
+                raise
+            outcome = {
+                "status": "diverged",
+                "diverged_at": 0.0,
+                "message": str(error),
+                "seconds": 0.0,
+            }
+            identity = {"run": name, "spec": json.dumps(entry["spec"]), "fields": spec.field_names}
+            cache.pack(name, RunData({}, outcome | identity | provenance()))
+
+    def _store(self, run: Run, entry: dict[str, Any]) -> None:
+        cache, end = self._cache, run.spec.time.end
+        cache.save()  # a long run should not keep finished ones waiting
+        relatives = [] if self._order["afresh"] else cache.relatives(run.name)
+        with progress_display(entry["label"], end) as log:
+
+            def progress(now: float) -> None:
+                self.advanced = True
+                log(now)
+                self._show(entry["seconds"] * now / end)
+
+            run.progress = progress
+            run.to_store(cache.store_path(run.name), overwrite=True, relatives=relatives)
+
+    def _show(self, seconds: float) -> None:
+        if (clock := time.monotonic()) > self._reported_at + _SECONDS_BETWEEN_REPORTS:
+            self._reported_at = clock
+            self._report((self._done + seconds) / self._total)
 
 
 def _is_whole(cache: RunCache, name: str, may_be_packed: bool) -> bool:
@@ -66,27 +120,6 @@ def _is_whole(cache: RunCache, name: str, may_be_packed: bool) -> bool:
     with contextlib.suppress(StoreError):
         return name in cache and bool(cache.get(name))
     return False
-
-
-def _compute_one(entry: dict[str, Any], cache: RunCache, threads: int, tolerant: bool) -> None:
-    spec, name = RunSpec.from_mapping(entry["spec"]), entry["name"]
-    start = _inherited_state(cache, entry["parent"], spec)
-    run = Run(
-        spec, threads, start, name, lambda prerun: _needed(cache, run_name(prerun), "its pre-run")
-    )
-    try:
-        if entry["packed"]:
-            cache.pack(name, _best_timed(run) if entry["timed"] else run.in_memory())
-            return
-        cache.save()  # a long run should not keep finished ones waiting
-        with progress_display(entry["label"], spec.time.end, bar=False) as run.progress:
-            run.to_store(cache.store_path(name), overwrite=True, relatives=cache.relatives(name))
-    except PrerunDiverged as error:
-        if not tolerant:
-            raise
-        outcome = {"status": "diverged", "diverged_at": 0.0, "message": str(error), "seconds": 0.0}
-        identity = {"run": name, "spec": json.dumps(entry["spec"]), "fields": spec.field_names}
-        cache.pack(name, RunData({}, outcome | identity | provenance()))
 
 
 def _best_timed(run: Run) -> RunData:

@@ -2,46 +2,46 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from cglsim.methods import METHODS
-from cglsim.report.style import GREY, Drawing, literal, method_style, panels, spread, symbol
+from cglsim.report.look import Look
+from cglsim.report.style import GREY, Drawing, literal, method_style, spread, symbol
 
 _MOST_PANELS = 6
 _HOLLOW = "Hollow markers are errors that the reference cannot resolve."
+_DIAGRAMS = {
+    "work_precision": ("seconds", "integration time (s)", "Error against time."),
+    "convergence": ("steps", "steps", "Error against steps. × marks a run that diverged."),
+    "tolerance": ("tolerance", "tolerance", "Error against tolerance."),
+}
 
 
-def convergence_drawings(table: pd.DataFrame, swept: list[str]) -> Iterator[Drawing]:
+def diagrams_of(table: pd.DataFrame) -> list[str]:
+    return [name for name in _DIAGRAMS if name != "tolerance" or table.tolerance.notna().any()]
+
+
+def convergence_drawing(table: pd.DataFrame, name: str, look: Look) -> Drawing:
+    swept = list(table.columns[: list(table).index("method")])
     groups = list(table.groupby(swept, sort=False)) if swept else [((), table)]
     shown = [groups[k] for k in spread(len(groups), _MOST_PANELS)]
     note = f" {len(shown)} of the {len(groups)} points are shown." * (len(shown) < len(groups))
-    diagrams = [
-        ("work_precision", "seconds", "integration time (s)", "Error against time."),
-        ("convergence", "steps", "steps", "Error against steps. × marks a run that diverged."),
-    ]
-    if table.tolerance.notna().any():
-        diagrams.append(("tolerance", "tolerance", "tolerance", "Error against tolerance."))
-    for name, column, label, caption in diagrams:
-        figure, axes = panels(len(shown), 2, 3.4 if len(shown) == 1 else 2.6)
-        for ax, (values, rows) in zip(axes, shown, strict=True):
-            _diagram(ax, rows[rows[column].notna()], column)
-            title = ", ".join(
-                f"{symbol(n)} = {literal(v)}" for n, v in zip(swept, values, strict=True)
-            )
-            ax.set(xlabel=label, ylabel="relative error", title=title)
-        entries = {
-            label: line
-            for ax in axes
-            for line, label in zip(*ax.get_legend_handles_labels(), strict=True)
-        }
-        if entries:
-            figure.legend(entries.values(), entries.keys(), loc="outside right center")
-        hollow = f" {_HOLLOW}" * bool(table.resolved.eq(False).any())
-        yield Drawing(name, figure, caption + hollow + note)
+    column, label, caption = _DIAGRAMS[name]
+    figure, axes = look.panels(len(shown), 2, 3.4 if len(shown) == 1 else 2.6)
+    entries: dict[str, Any] = {}
+    for ax, (values, rows) in zip(axes, shown, strict=True):
+        _diagram(ax, rows[rows[column].notna()], column)
+        pairs = zip(swept, values, strict=True)
+        ax.set_title(", ".join(f"{look.label(n, symbol(n))} = {literal(v)}" for n, v in pairs))
+        look.axis(ax, "x", column, label)
+        look.axis(ax, "y", "error", "relative error")
+        entries |= {text: line for line, text in zip(*ax.get_legend_handles_labels(), strict=True)}
+    look.legend(axes, entries)
+    hollow = f" {_HOLLOW}" * bool(table.resolved.eq(False).any())
+    return look.drawing(name, figure, caption + hollow, note)
 
 
 def _diagram(ax: Any, rows: pd.DataFrame, column: str) -> None:

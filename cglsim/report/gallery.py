@@ -5,30 +5,44 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib.figure import Figure
 from PIL import Image
 
 from cglsim.report.run_figures import SPACE_TIME_SNAPSHOTS
 from cglsim.report.snapshots import QUANTITIES, Snapshots
-from cglsim.report.style import WIDTH, Drawing, literal, spread, symbol
+from cglsim.report.style import WIDTH, Drawing, literal, spread
 from cglsim.report.sweep_layout import SweepLayout
-from cglsim.spec.figures import Figures
 from cglsim.store.format import RunData
 
 THUMBNAIL, SHEET_SIDE = 96, 16  # pixels, and thumbnails along the side of a sheet
-_GALLERY_SIDE, _GALLERY_PIXELS = 6, 200
+_GALLERY_PIXELS = 200
+_TAG = {"fontsize": 6, "bbox": {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1}}
 
 RunAt = Callable[[int], RunData | None]
 
 
-def picture(run: RunData | None, settings: Figures, size: int) -> tuple[np.ndarray, str]:
-    """A square of values from 0 to 1, or NaN for white, with its top row first; and what it is."""
+class Picture(NamedTuple):
+    values: np.ndarray  # a square from 0 to 1, or NaN for white, with its top row first
+    what: str = ""
+    scale: str = ""
+
+
+def quantity_for(layout: SweepLayout) -> str:
+    """The modulus of a spiral is a dot in a plain field, so there it is the phase."""
+    table = layout.table
+    spirals = "defects" in table and "pulse_width_z" not in table and (table.defects > 0).any()
+    return str(layout.look.take("quantity") or ("phase" if spirals else "modulus"))
+
+
+def picture(layout: SweepLayout, quantity: str, run_at: RunAt, row: int, size: int) -> Picture:
+    run, decayed = run_at(row), layout.table.regime[row] == "decayed"
+    blank = Picture(np.full((size, size), np.nan))
     if run is None or not run.variables or not run["time"].shape[0]:
-        return np.full((size, size), np.nan), ""
-    snapshots = Snapshots(run, settings)
+        return blank
+    snapshots = Snapshots(run, layout.look, quantity)
     nodes, signed = snapshots.nodes, snapshots.quantity.signed
     fields = snapshots.fields[: 1 if signed else None]
     what = " + ".join(map(snapshots.label, fields))
@@ -39,78 +53,88 @@ def picture(run: RunData | None, settings: Figures, size: int) -> tuple[np.ndarr
             np.interp(even, places, np.arange(places.size)).round().astype(int), axis
         )
 
-    if len(nodes) == 1 and snapshots.times.size >= SPACE_TIME_SNAPSHOTS:
+    over_time = len(nodes) == 1 and snapshots.times.size >= SPACE_TIME_SNAPSHOTS
+    if decayed and (not over_time or snapshots.quantity.bound):
+        return (
+            blank  # what is left has no size of its own, and any scale would make a pattern of it
+        )
+    if over_time:
         times, _ = snapshots.space_time(fields[0], 2 * size)
         values = np.sum([snapshots.space_time(field, 2 * size)[1] for field in fields], 0).T
         nodes, what = [nodes[0], times], f"{what} over x (across) and t (up)"
     else:
         values = np.sum([snapshots.values(field, -1) for field in fields], axis=0)
         what = f"the final {what}" + " in the middle z plane" * (len(nodes) == 3)
-    values = resampled(values, nodes[0], 0)
     low, high = snapshots.limits(np.abs(values).max())
-    values = (values - low) / (high - low)
+    values = values if len(nodes) < 3 else values[..., values.shape[2] // 2]
+    if len(nodes) > 1 and not signed:
+        low = min(values.min(), 0.9 * high)  # a faint ripple is stretched, but round-off is not
+    norm = layout.look.colours(quantity, values, (low, high))["norm"]
+    scale = (
+        "" if snapshots.quantity.bound else f"{norm.vmin:.2g} to {norm.vmax:.2g}".replace("-", "−")
+    )
+    values = resampled(np.ma.filled(norm(values), 0).clip(0, 1), nodes[0], 0)
     if len(nodes) == 1:
         below = np.linspace(1.1, 0, size)[:, None] <= values
-        return np.where(below, 0.3, np.nan), f"a graph of {what} against x, scaled to its peak"
-    plane = values if len(nodes) == 2 else values[..., values.shape[2] // 2]
-    # A faint ripple is stretched until it shows, but round-off is not.
-    floor = 0 if signed else min(plane.min(), 0.9)
-    scale = "" if snapshots.quantity.bound else ", on a colour scale of its own"
-    return (resampled(plane, nodes[1], 1).T[::-1] - floor) / (1 - floor), what + scale
+        return Picture(np.where(below, 0.3, np.nan), f"a graph of {what} against x", scale)
+    return Picture(resampled(values, nodes[1], 1).T[::-1], what, scale)
 
 
-def gallery_drawing(layout: SweepLayout, run_at: RunAt, settings: Figures) -> Drawing:
-    title, rows = layout.panels()[0][0]
+def _colours(layout: SweepLayout, quantity: str) -> Any:
+    return mpl.colormaps[layout.look.colours("", (), colormap=QUANTITIES[quantity].colours)["cmap"]]
+
+
+def gallery_drawing(layout: SweepLayout, run_at: RunAt) -> Drawing:
+    look, quantity, (title, rows) = layout.look, quantity_for(layout), layout.panels()[0][0]
     cells, x, y = rows.drop_duplicates([layout.x.name, layout.y.name]), layout.x, layout.y
-    gridded = y.centres.size > 1 and not layout.scattered
+    gridded, most = y.centres.size > 1 and not layout.scattered, 4 if look.narrow else 7
     if gridded:
         table = layout.grid(cells, cells.index.to_numpy()).astype(int)
-        chosen = table[np.ix_(*(spread(n, _GALLERY_SIDE) for n in table.shape))][::-1]
+        chosen = table[np.ix_(*(spread(n, most) for n in table.shape))][::-1]
     else:
-        some = cells.index[spread(len(cells), 3 * _GALLERY_SIDE)]
-        columns = min(len(some), _GALLERY_SIDE)
+        some = cells.index[spread(len(cells), 3 * most)]
+        columns = min(len(some), most)
         chosen = np.pad(some, (0, -len(some) % columns), constant_values=-1).reshape(-1, columns)
     side = min(WIDTH / chosen.shape[1], 1.6)
-    figure = Figure(
-        figsize=(side * chosen.shape[1] + 0.1, (side + 0.25 * (not gridded)) * len(chosen) + 0.1)
+    figure = look.figure(
+        max(side * chosen.shape[1] + 0.1, 3.4), (side + 0.25 * (not gridded)) * len(chosen) + 0.6
     )
-    shown = ""
+    shown = Picture(np.empty(0), "a run")
     for (line, column), ax in np.ndenumerate(figure.subplots(*chosen.shape, squeeze=False)):
         if chosen[line, column] < 0:
             ax.remove()
             continue
         row = layout.table.loc[chosen[line, column]]
-        values, what = picture(run_at(chosen[line, column]), settings, _GALLERY_PIXELS)
-        shown = what if row.status == "ok" else shown
-        ax.imshow(
-            values, QUANTITIES[settings.quantity].colours, vmin=0, vmax=1, interpolation="none"
-        )
+        each = picture(layout, quantity, run_at, chosen[line, column], _GALLERY_PIXELS)
+        shown = each if row.status == "ok" and each.what else shown
+        ax.imshow(each.values, _colours(layout, quantity), vmin=0, vmax=1, interpolation="none")
         ax.set(xticks=[], yticks=[])
-        if row.status != "ok":
+        ax.text(0.03, 0.03, each.scale, va="bottom", transform=ax.transAxes, **_TAG)
+        if row.regime in ("decayed", "diverged", "failed"):
             ax.text(
-                0.5, 0.5, row.status, ha="center", transform=ax.transAxes, backgroundcolor="white"
+                0.5, 0.5, row.regime, ha="center", transform=ax.transAxes, **_TAG | {"fontsize": 8}
             )
         if not gridded:
             ax.set_title(layout.title([x.name, y.name], row, "\n"), fontsize=7)
         if gridded and line == len(chosen) - 1:
-            ax.set_xlabel(f"{symbol(x.name)} = {literal(row[x.name])[:12]}", fontsize=8)
+            ax.set_xlabel(f"{x.symbol} = {literal(row[x.name])[:12]}", fontsize=7)
         if gridded and column == 0:
-            ax.set_ylabel(layout.title([y.name], row), fontsize=8)
-    where = f" At {title}.".replace(r"\$", "$") * bool(title)
-    count = int((chosen >= 0).sum())
-    some = f" {count} of {len(cells)} points are shown." * (count < len(cells))
-    return Drawing("gallery", figure, f"Each picture is {shown or 'a run'}.{some}{where}")
+            ax.set_ylabel(layout.title([y.name], row), fontsize=7)
+    count, total = int((chosen >= 0).sum()), len(layout.table)
+    words = f"Each picture is {shown.what}" + ", on the scale in its corner" * bool(shown.scale)
+    words += f". {count} of {total} points are shown" * (count < total)
+    words += f", at {title}" * bool(title) + ", with the first seed" * layout.pooled
+    return look.drawing("gallery", figure, "", words + ".")
 
 
-def write_sheets(rows: list[int], run_at: RunAt, settings: Figures, folder: Path) -> None:
-    colours = mpl.colormaps[QUANTITIES[settings.quantity].colours](
-        np.linspace(0, 1, 63), bytes=True
-    )[:, :3]
+def write_sheets(layout: SweepLayout, rows: list[int], run_at: RunAt, folder: Path) -> None:
+    quantity = quantity_for(layout)
+    colours = _colours(layout, quantity)(np.linspace(0, 1, 63), bytes=True)[:, :3]
     palette = colours.tobytes() + bytes([255] * 3)
     for number in range(math.ceil(len(rows) / SHEET_SIDE**2)):
         sheet = np.zeros((SHEET_SIDE, THUMBNAIL, SHEET_SIDE, THUMBNAIL), np.uint8)
         for place, row in enumerate(rows[number * SHEET_SIDE**2 :][: SHEET_SIDE**2]):
-            values, _ = picture(run_at(row), settings, THUMBNAIL)
+            values = picture(layout, quantity, run_at, row, THUMBNAIL).values
             sheet[place // SHEET_SIDE, :, place % SHEET_SIDE] = np.where(
                 np.isnan(values), 63, values * 62.99
             )

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import contextlib
 import importlib.metadata
 import json
 from pathlib import Path
+from typing import Any
 
 import jinja2
 
+from cglsim.jobs.records import current_record, is_current
 from cglsim.store.files import write_text
 
+_COVERS = ("regimes", "dynamics", "work_precision")
 
-def write_page(figure_folders: list[Path], path: Path) -> None:
-    sections = [json.loads((folder / "section.json").read_text()) for folder in figure_folders]
+
+def write_page(studies: list[Path], path: Path) -> None:
+    sections = list(map(_section, studies))
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("cglsim.report"),
         autoescape=True,
@@ -26,3 +31,24 @@ def write_page(figure_folders: list[Path], path: Path) -> None:
         machines=sorted({cpu for section in sections for cpu in section["machines"]}),
     )
     write_text(path, page)
+
+
+def _section(folder: Path) -> dict[str, Any]:
+    """A study may have no figures yet, or those of an older cglsim, which kept no records."""
+    section: dict[str, Any] = {"title": folder.name, "doubts": {}}
+    section |= {key: [] for key in ("equation", "facts", "figures", "tables", "machines")}
+    with contextlib.suppress(OSError, ValueError):
+        section |= json.loads((folder / "figures" / "section.json").read_text())
+    record = current_record(folder)
+    warnings = record.warnings + [f"{name}: {text}" for name, text in section["doubts"].items()]
+    if record.digest and not is_current(folder, "figures"):
+        state = "are those of an earlier version of it" if section["figures"] else "are not drawn"
+        warnings.insert(0, f"This study is unfinished, and the figures {state}; run it again.")
+    drawn = [figure["name"] for figure in section["figures"]]
+    return section | {
+        "name": folder.name,
+        "findings": record.findings or section["facts"][-1:],
+        "warnings": warnings,
+        "cover": next((name for name in (*_COVERS, *drawn) if name in drawn), None),
+        "files": sorted(each.name for each in folder.glob("*.csv")),
+    }

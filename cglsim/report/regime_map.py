@@ -10,7 +10,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from cglsim.report.style import REGIME_COLOURS, Drawing, panels
+from cglsim.report.style import REGIME_COLOURS, Drawing
 from cglsim.report.sweep_layout import Scale, SweepLayout
 
 _DOUBT: dict[str, Any] = {
@@ -26,10 +26,12 @@ _SPLIT = _DOUBT | {"marker": "^"}
 def regime_drawing(layout: SweepLayout) -> Drawing:
     slices, note = layout.panels()
     height = (3.6 if len(slices) == 1 else 2.6) if layout.y.centres.size > 2 else 1.5
-    figure, axes = panels(len(slices), 2, height)
-    figure.set_figwidth(7 if len(slices) > 1 or layout.y.centres.size <= 2 else 5.9)
+    look, width = layout.look, 7 if len(slices) > 1 or layout.y.centres.size <= 2 else 5.9
+    figure, axes = look.panels(len(slices), 2, height + 0.5 * look.narrow / len(slices), width)
     order, colours = list(REGIME_COLOURS), ListedColormap(list(REGIME_COLOURS.values()))
-    drawing, keys, seen = Drawing("regimes", figure, ""), {}, set()
+    pooled = " Each cell has the commonest regime among its seeds." * layout.pooled
+    drawing = look.drawing("regimes", figure, f"The regime at each point.{pooled}", note)
+    keys, seen = {}, set()
     for ax, (title, rows) in zip(axes, slices, strict=True):
         cells = _commonest(layout, rows)
         seen.update(cells.regime)
@@ -51,6 +53,7 @@ def regime_drawing(layout: SweepLayout) -> Drawing:
                 keys[label] = Line2D([], [], **style)
         if "benjamin_feir" in cells and _draw_line(ax, layout, cells):
             keys["Benjamin–Feir line"] = Line2D([], [], color="black", linestyle="--")
+        layout.label_axes(ax)
         ax.set_title(title)
         drawing.cells += zip([ax] * len(cells), x, y, cells.index, strict=True)
     patches = {
@@ -58,9 +61,7 @@ def regime_drawing(layout: SweepLayout) -> Drawing:
         for name, colour in REGIME_COLOURS.items()
         if name in seen
     }
-    figure.legend((patches | keys).values(), (patches | keys).keys(), loc="outside right center")
-    pooled = " Each cell has the commonest regime among its seeds." * layout.pooled
-    drawing.caption = f"The regime at each point.{pooled}{note}"
+    look.legend(axes, patches | keys)
     return drawing
 
 
@@ -102,7 +103,7 @@ def _draw_fitted_line(
     weights, _, rank, _ = np.linalg.lstsq(known, values)
     if len(values) <= 4 or rank < 4 or not np.allclose(known @ weights, values, rtol=0, atol=1e-9):
         return False
-    ends = (ax.get_xlim(), ax.get_ylim())
+    ends = (ax.dataLim.intervalx, ax.dataLim.intervaly)
     x, y = np.meshgrid(*(np.linspace(low, high, 400) for low, high in ends))
     return bool(ax.contour(x, y, terms(x, y) @ weights, **style))
 

@@ -2,132 +2,158 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from cglsim.report.look import Look
 from cglsim.report.snapshots import MOST_FIELDS, MOST_PIXELS, Snapshots
-from cglsim.report.style import Drawing, edges, panels
-from cglsim.spec.figures import Figures
-from cglsim.spec.observable_names import OBSERVABLES, SUMMARIES, of_field
+from cglsim.report.style import Drawing, edges
+from cglsim.spec.observable_names import describe, of_field
 from cglsim.store.format import RunData
 
 SPACE_TIME_SNAPSHOTS = 8  # with fewer, a 1D run is drawn as curves
+_DASHES = ("-", "--", ":", "-.")
 
 
-def state_drawing(run: RunData, settings: Figures) -> Drawing:
-    snapshots = Snapshots(run, settings)
+def state_drawing(run: RunData, look: Look) -> Drawing:
+    snapshots = Snapshots(run, look)
     what = " and ".join(map(snapshots.label, snapshots.fields))
     if len(snapshots.nodes) == 3:
-        figure, level = _isosurfaces(snapshots, settings.level)
+        figure, level = _isosurfaces(snapshots, look)
         caption = f"Isosurfaces of {what} at {level:.3g}."
     elif len(snapshots.nodes) == 2:
-        figure, caption = _planes(snapshots), f"Snapshots of {what}."
+        # The modulus of a spiral is a dot in a plain field.
+        spirals = "defects" in run.variables and run["defects"][-1:].any()
+        phases = [Snapshots(run, look, "phase")] * bool(spirals and not look.settings.quantity)
+        figure = _planes(phases if phases and look.single else [snapshots, *phases], look)
+        caption = f"Snapshots of {what}{', and of the phase' * bool(phases)}."
     elif snapshots.times.size < SPACE_TIME_SNAPSHOTS:
-        figure, caption = _profiles(snapshots), f"Snapshots of {what}."
+        figure, caption = _profiles(snapshots, look), f"Snapshots of {what}."
     else:
-        figure, caption = _space_time(snapshots), f"{what} over space and time."
+        figure, caption = _space_time(snapshots, look), f"{what} over space and time."
+    note = f" {len(snapshots.fields)} of the fields are shown." * (
+        len(run.attrs["fields"]) > MOST_FIELDS
+    )
     if run.attrs["status"] == "diverged":
-        figure.suptitle(f"The run diverged at t = {run.attrs['diverged_at']:.6g}")
-    return Drawing("dynamics", figure, caption)
+        note += f" The run diverged at t = {run.attrs['diverged_at']:.6g}."
+    return look.drawing("dynamics", figure, caption, note)
 
 
-def _profiles(snapshots: Snapshots) -> Figure:
-    figure, axes = panels(len(snapshots.fields), 2, 2.6)
+def _profiles(snapshots: Snapshots, look: Look) -> Figure:
+    figure, axes = look.panels(len(snapshots.fields), 2, 2.6)
     for ax, field in zip(axes, snapshots.fields, strict=True):
         for index in range(snapshots.times.size):
             dash = "-" if index or snapshots.times.size == 1 else "--"
             ax.plot(
                 *snapshots.nodes, snapshots.values(field, index), dash, label=snapshots.title(index)
             )
-        ax.set(xlabel="x", ylabel=snapshots.label(field))
         ax.margins(x=0)
+        look.axis(ax, "x", "x", "x")
+        look.axis(ax, "y", snapshots.name, snapshots.label(field))
     axes[0].legend()
     return figure
 
 
-def _space_time(snapshots: Snapshots) -> Figure:
-    figure, axes = panels(len(snapshots.fields), 2, 3.4)
+def _space_time(snapshots: Snapshots, look: Look) -> Figure:
+    figure, axes = look.panels(len(snapshots.fields), 2, 3.4)
     for ax, field in zip(axes, snapshots.fields, strict=True):
         times, values = snapshots.space_time(field, MOST_PIXELS // 2)
-        mesh = snapshots.draw(ax, values.T, snapshots.nodes[0], times, np.abs(values).max())
-        ax.set(xlabel="x", ylabel="t", ylim=(times[0], times[-1]))
-        figure.colorbar(mesh, label=snapshots.label(field))
+        mesh = snapshots.draw(ax, values.T, snapshots.nodes[0], times, snapshots.colours(values))
+        ax.set_ylim(times[0], times[-1])
+        look.axis(ax, "x", "x", "x")
+        look.axis(ax, "y", "t", "t")
+        look.colour_bar(mesh, ax, snapshots.name, snapshots.label(field))
     return figure
 
 
-def _planes(snapshots: Snapshots) -> Figure:
-    fields, (x, y) = snapshots.fields, snapshots.nodes
-    chosen = [
-        (index, field)
-        for index in snapshots.chosen(4 if len(fields) < 3 else 3)
-        for field in fields
-    ]
-    columns, shape = max(len(fields), 2), np.ptp(edges(y)) / np.ptp(edges(x))
-    height = 5.6 / columns * np.clip(shape, 0.35, 1.3) + 0.3
-    figure, axes = panels(len(chosen), columns, height, sharex=True, sharey=True)
-    pictures = [snapshots.values(field, index) for index, field in chosen]
-    top = max(np.abs(picture).max() for picture in pictures)
-    for ax, (index, field), picture in zip(axes, chosen, pictures, strict=True):
-        mesh = snapshots.draw(ax, picture, x, y, top)
-        title = f"{snapshots.label(field)}, " * (len(fields) > 1) + snapshots.title(index)
-        ax.set(title=title, xlabel="x", ylabel="y", aspect="equal" if 0.2 < shape < 5 else "auto")
-        ax.label_outer()
-    figure.colorbar(
-        mesh, ax=axes, label=", ".join(map(snapshots.label, fields)), shrink=0.7, aspect=30
-    )
+def _planes(quantities: list[Snapshots], look: Look) -> Figure:
+    """A row for each time, if there are several fields or quantities to fill it."""
+    first = quantities[0]
+    kinds = [(each, field) for each in quantities for field in first.fields]
+    (x, y), times = first.nodes, first.chosen(4 if len(kinds) < 3 else 3)
+    chosen = [(index, *kind) for index in times for kind in kinds]
+    columns, shape = min(max(len(kinds), 2), len(chosen)), np.ptp(edges(y)) / np.ptp(edges(x))
+    height = min(5.4 / columns, 3.4) * np.clip(shape, 0.35, 1.3) + 0.3
+    figure, axes = look.panels(len(chosen), columns, height, sharex=True, sharey=True)
+    for snapshots in quantities:
+        own = [
+            (ax, i, f) for ax, (i, each, f) in zip(axes, chosen, strict=True) if each is snapshots
+        ]
+        pictures = np.stack([snapshots.values(field, index) for _, index, field in own])
+        colours, meshes = snapshots.colours(pictures), []
+        for (ax, index, field), picture in zip(own, pictures, strict=True):
+            meshes.append(snapshots.draw(ax, picture, x, y, colours))
+            title = f"{snapshots.label(field)}, " * (len(kinds) > 1) + snapshots.title(index)
+            ax.set(title=title, aspect="equal" if 0.2 < shape < 5 else "auto")
+            look.axis(ax, "x", "x", "x")
+            look.axis(ax, "y", "y", "y")
+            if len(axes) > 1:
+                ax.label_outer()
+        label = ", ".join(map(snapshots.label, snapshots.fields))
+        highest = meshes[pictures.max(axis=(1, 2)).argmax()]
+        look.colour_bar(
+            highest, [each[0] for each in own], snapshots.name, label, shrink=0.7, aspect=30
+        )
     return figure
 
 
-def _isosurfaces(snapshots: Snapshots, level: float | None) -> tuple[Figure, float]:
+def _isosurfaces(snapshots: Snapshots, look: Look) -> tuple[Figure, float]:
     from cglsim.report.isosurface import draw_isosurface
 
-    fields = snapshots.fields[:2]
-    chosen = [(index, field) for index in snapshots.chosen(4) for field in fields]
-    level = level or max(snapshots.values(field, index).max() for index, field in chosen) / 2
-    figure, axes = panels(len(chosen), 2, 3.2, subplot_kw={"projection": "3d"})
+    chosen = [(index, field) for index in snapshots.chosen(4) for field in snapshots.fields[:2]]
+    level = look.take("level") or max(snapshots.values(f, index).max() for index, f in chosen) / 2
+    figure, axes = look.panels(len(chosen), 2, 3.2, subplot_kw={"projection": "3d"})
     for ax, (index, field) in zip(axes, chosen, strict=True):
         draw_isosurface(ax, snapshots.values(field, index), snapshots.nodes, level)
-        ax.set_title(f"{snapshots.label(field)} = {level:.3g}, {snapshots.title(index)}", y=0.97)
+        ax.set(**{f"{name}label": look.label(name, name) for name in "xyz"})
+        label = look.label(snapshots.name, snapshots.label(field))
+        ax.set_title(f"{label} = {level:.3g}, {snapshots.title(index)}", y=0.97)
     return figure, level
 
 
-def observable_drawings(run: RunData, settings: Figures) -> Iterator[Drawing]:
+def observable_drawings(
+    run: RunData, look: Look, asked: Sequence[str] | None = None
+) -> Iterator[Drawing]:
     series = run.observables()
     if "mass" not in series or series["mass"].size < 3:
         return
-    localised = series["occupancy"][-1] < 0.5
-    usual = [
-        "mass",
-        "max_abs",
-        *(
-            ["pulse_centre", "pulse_width"]
-            if localised
-            else ["defects", "winding", "modulus_change"]
-        ),
-    ]
-    labels = OBSERVABLES | SUMMARIES
-    asked = [
-        name for name in labels if any(each.startswith(name) for each in settings.observables or ())
-    ]
-    names = [name for name in asked or [*usual, "lyapunov", "spectral_tail"] if name in series]
+    names = list(asked or [*_observables_to_draw(series, look), "spectrum"])
     fields = run.attrs["fields"][:MOST_FIELDS]
-    figure, axes = panels(len(names) + 1, 3, 1.9)
-    for ax, name in zip(axes, names, strict=False):
-        for field, dash in zip(fields, ("-", "--", ":", "-."), strict=False):
-            if (values := series.get(of_field(name, field))) is not None:
-                ax.plot(series["sample_time"], values, dash, label=field)
-        logarithmic = name in ("spectral_tail", "modulus_change") and (series[name] > 0).any()
-        ax.set(xlabel="t", title=labels[name])
-        if logarithmic:
-            ax.set_yscale("log", nonpositive="mask")
-    for field, dash in zip(fields, ("-", "--", ":", "-."), strict=False):
-        spectrum = run[of_field("spectrum", field)][-1]
-        axes[-1].plot(run["k"][:], np.where(spectrum > 0, spectrum, np.nan), dash, label=field)
-    axes[-1].set(
-        xlabel="|kₓ|", title="final spectrum", yscale="log" if (spectrum > 0).any() else "linear"
-    )
-    if len(fields) > 1:
+    figure, axes = look.panels(len(names), 3, 1.9 if len(names) > 1 else 2.8)
+    for ax, name in zip(axes, names, strict=True):
+        for field, dash in zip(fields, _DASHES, strict=False):
+            if (own := of_field(name, field)) in run.variables:
+                _curve(ax, run, own, dash, field)
+        across = ("k", "|kₓ|") if name == "spectrum" else ("t", "t")
+        look.axis(ax, "x", *across)
+        label = "final spectrum" if name == "spectrum" else describe(name)
+        look.axis(ax, "y", name, label, log=name in ("spectrum", "spectral_tail", "modulus_change"))
+        if len(names) > 1:  # the rows are too low for long labels
+            ax.set(title=ax.get_ylabel(), ylabel="")
+    if len(axes[-1].lines) > 1:
         axes[-1].legend()
-    yield Drawing("observables", figure, "The observables over time, and the final spectrum.")
+    yield look.drawing("observables", figure, "The observables over time, and the final spectrum.")
+
+
+def _curve(ax: Any, run: RunData, name: str, dash: str, label: str) -> None:
+    if run[name].ndim == 1:
+        ax.plot(run["sample_time"][:], run[name][:], dash, label=label)
+    else:
+        ax.plot(run["k"][:], run[name][-1], dash, label=label)
+
+
+def _observables_to_draw(series: dict[str, np.ndarray], look: Look) -> list[str]:
+    """Each stands for that of every field, and `mass` for a sweep's `mass_min` too."""
+    asked = look.take("observables") or ()
+    if names := [name for name in series if any(each.startswith(name) for each in asked)]:
+        return [name for name in names if not any(of_field(n, "v") == name for n in names)]
+    localised = series["occupancy"][-1] < 0.5
+    shape = (
+        ["pulse_centre", "pulse_width"] if localised else ["defects", "winding", "modulus_change"]
+    )
+    usual = ["mass", "max_abs", *shape, "lyapunov", "spectral_tail"]
+    usual += [name for _, name in look.settings.named()]
+    return [name for name in dict.fromkeys(usual) if name in series]

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cglsim.report.style import COLOUR_MAP, edges, spread
-from cglsim.spec.figures import Figures
+from cglsim.report.look import Look
+from cglsim.report.style import edges, spread
 from cglsim.store.format import RunData
 
 MOST_PIXELS = 2048
@@ -18,7 +18,7 @@ MOST_FIELDS = 4
 class Quantity(NamedTuple):
     of: Callable[[np.ndarray], np.ndarray]
     label: str
-    colours: str = COLOUR_MAP
+    colours: str | None = None
     signed: bool = False
     bound: float | None = None
 
@@ -35,12 +35,14 @@ QUANTITIES = {
 class Snapshots:
     """Reads one snapshot at a time."""
 
-    def __init__(self, run: RunData, settings: Figures) -> None:
-        self._run, self.quantity = run, QUANTITIES[settings.quantity]
+    def __init__(self, run: RunData, look: Look, quantity: str = "") -> None:
+        self._run, self._look = run, look
+        self.name = quantity or look.take("quantity") or "modulus"
+        self.quantity = QUANTITIES[self.name]
         self.fields: list[str] = run.attrs["fields"][:MOST_FIELDS]
         self.times = np.asarray(run["time"][:])
         nodes = [np.asarray(run[name][:]) for name in "xyz" if name in run.variables]
-        settings.require_suited_to(len(nodes))
+        look.settings.require_suited_to(len(nodes))
         most = MOST_PIXELS if len(nodes) < 3 else 256
         self._slices = tuple(slice(None, None, -(-x.size // most)) for x in nodes)
         self.nodes = [x[each] for x, each in zip(nodes, self._slices, strict=True)]
@@ -58,6 +60,8 @@ class Snapshots:
     def chosen(self, most: int) -> np.ndarray:
         # With one snapshot too many, the start is the one to leave out.
         count = self.times.size
+        if self._look.single:
+            return np.array([count - 1])
         return np.arange(1, count) if count == most + 1 else spread(count, most)
 
     def title(self, index: int) -> str:
@@ -68,8 +72,10 @@ class Snapshots:
         top = self.quantity.bound or top or 1
         return -top if self.quantity.signed else 0, top
 
-    def draw(self, ax: Any, values: np.ndarray, x: np.ndarray, y: np.ndarray, top: float) -> Any:
-        (low, high), colours = self.limits(top), self.quantity.colours
-        return ax.pcolormesh(
-            edges(x), edges(y), values.T, vmin=low, vmax=high, cmap=colours, rasterized=True
-        )
+    def colours(self, values: np.ndarray) -> dict[str, Any]:
+        limits = self.limits(np.abs(values).max())
+        return self._look.colours(self.name, values, limits, self.quantity.colours)
+
+    @staticmethod
+    def draw(ax: Any, values: np.ndarray, x: np.ndarray, y: np.ndarray, colours: Any) -> Any:
+        return ax.pcolormesh(edges(x), edges(y), values.T, rasterized=True, **colours)

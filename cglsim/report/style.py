@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
-import math
 import re
-import warnings
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -48,16 +44,15 @@ REGIME_COLOURS = {
     "failed": "#FFFFFF",
 }
 
-_SETTINGS: Any = {
+SETTINGS: Any = {
     "font.size": 9,
-    "axes.titlesize": 9,
-    "legend.fontsize": 8,
+    "axes.titlesize": "medium",
+    "legend.fontsize": "small",
     "legend.frameon": False,
     "lines.linewidth": 1.2,
     "lines.markersize": 4,
     "axes.prop_cycle": f"cycler(color={CYCLE})",
     "axes.formatter.limits": (-3, 5),
-    "figure.constrained_layout.use": True,
     "image.cmap": COLOUR_MAP,
     "savefig.dpi": 200,
     "pdf.fonttype": 42,
@@ -82,29 +77,11 @@ class Drawing:
         self.figure.savefig(folder / f"{self.name}.pdf", metadata={"CreationDate": None})
 
 
-@contextlib.contextmanager
-def styled() -> Iterator[None]:
-    with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield
-
-
 def method_style(name: str) -> dict[str, Any]:
     method = METHODS[name]
     family = _FAMILIES.get(method.formula.__module__.rpartition(".")[2], SKY)
     marker, dash = _ORDERS.get(method.order, ("v", "-"))
     return {"color": _HIGH_ORDERS.get(method.order, family), "marker": marker, "linestyle": dash}
-
-
-def panels(count: int, columns: int, height: float, **options: Any) -> tuple[Figure, list[Any]]:
-    """`height` is that of one row, in inches."""
-    columns = min(count, columns)
-    rows = math.ceil(count / columns)
-    figure = Figure(figsize=(WIDTH if columns > 1 else 0.75 * WIDTH, rows * height + 0.3))
-    axes = list(np.ravel(figure.subplots(rows, columns, squeeze=False, **options)))
-    for unused in axes[count:]:
-        unused.remove()
-    return figure, axes[:count]
 
 
 def symbol(name: str) -> str:

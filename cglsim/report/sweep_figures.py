@@ -8,71 +8,98 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cglsim.report.style import CYCLE, Drawing, panels, spread
+from cglsim.report.style import Drawing, spread
 from cglsim.report.sweep_layout import SweepLayout
 from cglsim.spec.observable_names import describe
 
 _MARKERS = "os^Dv<"
 _SLIPS_NOTE = " Slips cancel between samples: for their rate, shorten `observables.every`."
 
+_Slices = list[tuple[str, pd.DataFrame]]
 
-def observables_to_draw(table: pd.DataFrame, asked: Sequence[str] | None) -> list[str]:
-    usual = ["mass", "min_abs", "max_abs", "defects", "correlation_length", "lyapunov"]
+
+def observables_to_draw(layout: SweepLayout, asked: Sequence[str] | None = None) -> list[str]:
+    table, look = layout.table, layout.look
+    usual = [
+        "mass",
+        "min_abs",
+        "max_abs",
+        "defects",
+        "defect_density",
+        "correlation_length",
+        "lyapunov",
+    ]
     if table.regime.str.endswith("soliton").any():
         usual = ["mass_min", "mass_max", "max_abs", "pulse_width", "lyapunov"]
-    return [name for name in asked or usual if name in table and table[name].notna().any()]
+    usual += [name for _, name in look.settings.named() if name not in layout.names]
+    names = dict.fromkeys(asked or look.take("observables") or usual)
+    return [name for name in names if name in table and table[name].notna().any()]
 
 
 def observable_drawings(layout: SweepLayout, names: list[str]) -> Iterator[Drawing]:
+    """For each slice, maps and curves, as far as they suit the sweep."""
     slices, note = layout.panels()
-    for number, (title, rows) in enumerate(slices if names else (), start=1):
-        suffix = f"_{number}" * (len(slices) > 1)
-        where = f" At {title}.{note}".replace(r"\$", "$") * bool(title)
-        where += _SLIPS_NOTE * any(name.startswith("phase_slips") for name in names)
-        if layout.y.centres.size > 2:
-            yield _maps(layout, rows, names, f"maps{suffix}", where)
-        if not layout.scattered:
-            yield _curves(layout, rows, names, f"curves{suffix}", where)
+    for number, each in enumerate(slices if names else (), start=1):
+        for draw in [_maps] * (layout.y.centres.size > 2) + [_curves] * (not layout.scattered):
+            drawing = draw(layout, [each], names, note)
+            drawing.name += f"_{number}" * (len(slices) > 1)
+            drawing.caption += _SLIPS_NOTE * any(name.startswith("phase_slips") for name in names)
+            yield drawing
 
 
-def _maps(
-    layout: SweepLayout, rows: pd.DataFrame, names: list[str], name: str, where: str
-) -> Drawing:
-    statistics = {"mean": "{}", "std": "{}: spread over seeds"} if layout.pooled else {"mean": "{}"}
-    wanted = [(observable, statistic) for observable in names for statistic in statistics]
-    figure, axes = panels(len(wanted), 2, 2.5)
-    for ax, (observable, statistic) in zip(axes, wanted, strict=True):
-        cells = layout.cells(rows)[observable].agg(statistic).reset_index()
-        values = cells[observable].to_numpy()
-        limits = {} if np.nan_to_num(values).any() else {"vmin": 0, "vmax": 1}
-        figure.colorbar(layout.paint(ax, cells, values, **limits))
-        ax.set_title(statistics[statistic].format(describe(observable)))
-    return Drawing(name, figure, f"Observables over the last part of each run.{where}")
+def observable_drawing(layout: SweepLayout, names: list[str]) -> Drawing:
+    """All the slices in one figure."""
+    slices, note = layout.panels()
+    draw = _maps if layout.y.centres.size > 2 or layout.scattered else _curves
+    return draw(layout, slices, names, note)
 
 
-def _curves(
-    layout: SweepLayout, rows: pd.DataFrame, names: list[str], name: str, where: str
-) -> Drawing:
-    figure, axes = panels(len(names), 2, 2.2)
-    lines = [line for _, line in rows.groupby(layout.y.name, sort=False)]
-    for ax, observable in zip(axes, names, strict=True):
-        layout.x.label(ax, "x")
-        ax.set_ylabel(describe(observable))
+def _maps(layout: SweepLayout, slices: _Slices, names: list[str], note: str) -> Drawing:
+    look = layout.look
+    statistics = ["mean", "std"][: 1 + (layout.pooled and not look.single)]
+    wanted = [(*each, name, s) for each in slices for name in names for s in statistics]
+    figure, axes = look.panels(len(wanted), 2, 2.5 if len(wanted) > 1 else 3.2)
+    for ax, (title, rows, name, statistic) in zip(axes, wanted, strict=True):
+        cells = layout.cells(rows)[name].agg(statistic).reset_index()
+        values, label = cells[name].to_numpy(), look.label(name, describe(name))
+        if statistic == "std":
+            name, label = "", f"{label}: spread over seeds"
+        limits = (None, None) if np.nan_to_num(values).any() else (0, 1)
+        look.colour_bar(
+            layout.paint(ax, cells, values, **look.colours(name, values, limits)), ax, name, label
+        )
+        layout.label_axes(ax)
+        ax.set_title(title)
+    return look.drawing("maps", figure, "Observables over the last part of each run.", note)
+
+
+def _curves(layout: SweepLayout, slices: _Slices, names: list[str], note: str) -> Drawing:
+    look, wanted = layout.look, [(*each, name) for each in slices for name in names]
+    figure, axes = look.panels(len(wanted), 2, 2.2 if len(wanted) > 1 else 2.8)
+    for ax, (title, rows, observable) in zip(axes, wanted, strict=True):
+        lines = [line for _, line in rows.groupby(layout.y.name, sort=False)]
         for number, index in enumerate(spread(len(lines), len(_MARKERS))):
             _curve(ax, layout, lines[index], observable, number)
+        layout.x.label(ax, "x")
+        look.axis(ax, "y", observable, describe(observable))
+        ax.set_title(title)
     if len(lines) > 1:
-        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
+        handles, labels = axes[0].get_legend_handles_labels()
+        look.legend(axes, dict(zip(labels, handles, strict=True)))
     bands = " Bands span the seeds." * layout.pooled
-    hollow = " Hollow markers are doubtful points." * bool(rows.doubts.notna().any())
+    hollow = " Hollow markers are doubtful points." * any(r.doubts.notna().any() for _, r in slices)
     some = f" {len(_MARKERS)} of {len(lines)} lines are shown." * (len(lines) > len(_MARKERS))
-    return Drawing(name, figure, f"Observables along the sweep.{some}{bands}{hollow}{where}")
+    return look.drawing(
+        "curves", figure, f"Observables along the sweep.{bands}{hollow}", some + note
+    )
 
 
 def _curve(ax: Any, layout: SweepLayout, line: pd.DataFrame, observable: str, number: int) -> None:
     groups = line.groupby(layout.x.place(line[layout.x.name]))
     values, doubtful = groups[observable].agg(["mean", "min", "max"]), groups.doubts.count() > 0
+    colour = f"C{number}"
     style = {
-        "color": CYCLE[number],
+        "color": colour,
         "marker": _MARKERS[number],
         "markersize": 3 if len(values) > 20 else 4,
     }
@@ -80,5 +107,5 @@ def _curve(ax: Any, layout: SweepLayout, line: pd.DataFrame, observable: str, nu
     ax.plot(values["mean"][doubtful], linestyle="", markerfacecolor="white", **style)
     if layout.pooled:
         ax.fill_between(
-            values.index, values["min"], values["max"], color=CYCLE[number], alpha=0.2, linewidth=0
+            values.index, values["min"], values["max"], color=colour, alpha=0.2, linewidth=0
         )

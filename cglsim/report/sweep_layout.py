@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from cglsim.report.look import Look
 from cglsim.report.style import edges, literal, spread, symbol
+from cglsim.spec.errors import SpecError
 
 _MOST_PANELS = 6
 
@@ -17,11 +18,16 @@ _MOST_PANELS = 6
 class Scale:
     """A swept key as an axis of a figure. Words are placed at 0, 1, 2, …"""
 
-    def __init__(self, name: str, column: pd.Series, logarithmic: bool) -> None:
+    def __init__(self, name: str, column: pd.Series, logarithmic: bool, look: Look) -> None:
+        self._look = look
         self.name, self.numeric = name, pd.api.types.is_numeric_dtype(column)
         self._words = list(column.unique())
         self.centres = np.unique(self.place(column))
-        self.logarithmic = logarithmic and self.centres[0] > 0
+        if self.numeric and name in (look.settings.log or ()) and self.centres[0] <= 0:
+            raise SpecError(f"`{name}` has values that are not above 0", "log")
+        self.logarithmic = (logarithmic or name in (look.settings.log or ())) and self.centres[
+            0
+        ] > 0
         self.edges = edges(self.centres, self.logarithmic)
 
     def place(self, column: pd.Series) -> np.ndarray:
@@ -30,14 +36,15 @@ class Scale:
     def cell(self, column: pd.Series) -> np.ndarray:
         return np.searchsorted(self.centres, self.place(column))
 
+    @property
+    def symbol(self) -> str:
+        return self._look.label(self.name, symbol(self.name))
+
     def label(self, ax: Any, which: str) -> None:
-        ax.set(
-            **{
-                f"{which}label": symbol(self.name),
-                f"{which}scale": "log" if self.logarithmic else "linear",
-            }
-        )
-        if not self.numeric:
+        if self.numeric:
+            self._look.axis(ax, which, self.name, self.symbol, self.logarithmic)
+        else:
+            ax.set(**{f"{which}label": self.symbol})
             words = [literal(word)[:24] for word in self._words if self.name]
             getattr(ax, f"set_{which}ticks")(self.centres[: len(words)], words)
 
@@ -45,9 +52,10 @@ class Scale:
 class SweepLayout:
     """The first two keys that vary make the axes. Seeds are pooled, and other keys make panels."""
 
-    def __init__(self, store: Path) -> None:
-        dataset = xr.open_zarr(store, chunks=None)
-        dims = [str(dim) for dim in dataset["status"].dims]
+    def __init__(self, dataset: xr.Dataset, look: Look) -> None:
+        self.look, dims = look, [str(dim) for dim in dataset["status"].dims]
+        if not dims:
+            raise SpecError("this is one point; `open_run` gives its run")
         table = dataset.to_dataframe(dims).reset_index()
         self.table = table.assign(
             regime=table.regime.mask(table.status == "failed", "failed"),
@@ -68,7 +76,9 @@ class SweepLayout:
         keys = [name for dim in scattered for name in along[dim][:2]]
         x, y, *rest = [*keys, *(along[dim][0] for dim in shown if dim not in scattered), ""]
         logarithmic = [name for name in self.names if dataset[name].attrs.get("scale") == "log"]
-        self.x, self.y = (Scale(name, self.table[name], name in logarithmic) for name in (x, y))
+        self.x, self.y = (
+            Scale(name, self.table[name], name in logarithmic, look) for name in (x, y)
+        )
         self._facets = rest[:-1]
 
     def panels(self) -> tuple[list[tuple[str, pd.DataFrame]], str]:
@@ -82,10 +92,11 @@ class SweepLayout:
         note = f" {len(shown)} of {len(groups)} slices are shown." * (len(shown) < len(groups))
         return [(self.title(self._facets, rows.iloc[0]), rows) for _, rows in shown], note
 
-    @staticmethod
-    def title(names: list[str], row: pd.Series, separator: str = ", ") -> str:
+    def title(self, names: list[str], row: pd.Series, separator: str = ", ") -> str:
         words = (
-            row[n] if n == "direction" else f"{symbol(n)} = {literal(row[n])[:24]}"
+            row[n]
+            if n == "direction"
+            else f"{self.look.label(n, symbol(n))} = {literal(row[n])[:24]}"
             for n in names
             if n
         )
@@ -97,8 +108,6 @@ class SweepLayout:
     def paint(self, ax: Any, cells: pd.DataFrame, values: np.ndarray, **colours: Any) -> Any:
         """Colour the cells, which have one row each."""
         x, y = cells[self.x.name], cells[self.y.name]
-        self.x.label(ax, "x")
-        self.y.label(ax, "y")
         if self.scattered:
             size = np.clip(12000 / len(cells), 3, 70)
             outline = {"edgecolors": "0.4", "linewidths": 0.3}
@@ -106,6 +115,10 @@ class SweepLayout:
         return ax.pcolormesh(
             self.x.edges, self.y.edges, self.grid(cells, values), rasterized=True, **colours
         )
+
+    def label_axes(self, ax: Any) -> None:
+        self.x.label(ax, "x")
+        self.y.label(ax, "y")
 
     def grid(self, cells: pd.DataFrame, values: np.ndarray) -> np.ndarray:
         grid = np.full((self.y.centres.size, self.x.centres.size), np.nan)

@@ -13,19 +13,20 @@ import psutil
 
 from cglsim.spec.errors import SpecError
 
+_OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+
 
 def usable_cores() -> int:
     cores = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )
-    quotas = (math.ceil(int(limit) / int(period)) for limit, period in _limits("cpu.max"))
-    return min([cores, *quotas])
+    limits = [*_limits("", "cpu.max"), *_limits("cpu", "cpu.cfs_quota_us", "cpu.cfs_period_us")]
+    return min([cores, *(math.ceil(quota / period) for quota, period in limits)])
 
 
 def usable_memory() -> int:
-    return min(
-        [int(psutil.virtual_memory().total), *(int(each[0]) for each in _limits("memory.max"))]
-    )
+    limits = [*_limits("", "memory.max"), *_limits("memory", "memory.limit_in_bytes")]
+    return min([int(psutil.virtual_memory().total), *(each[0] for each in limits)])
 
 
 def require_memory(needed: int, advice: str) -> None:
@@ -50,11 +51,19 @@ def size_text(size: float) -> str:
     return f"{size / 1000**power:.3g} {('B', 'kB', 'MB', 'GB', 'TB', 'PB')[power]}"
 
 
-def _limits(name: str) -> Iterator[list[str]]:
-    """The limits that containers and schedulers set, from this process's cgroup upwards."""
-    with contextlib.suppress(OSError):
-        group = Path(Path("/proc/self/cgroup").read_text().strip().rpartition(":")[2])
-        for folder in (group, *group.parents):
-            file = Path(f"/sys/fs/cgroup/{folder}/{name}")
-            if file.exists() and (words := file.read_text().split())[0] != "max":
-                yield words
+def _limits(controller: str, *names: str) -> Iterator[list[int]]:
+    """The limits that containers and schedulers set, from this process's cgroup upwards.
+
+    Version 1 of cgroups has a tree for each controller, and version 2 one tree with no name.
+    """
+    lines = _OWN_GROUPS.read_text().splitlines() if _OWN_GROUPS.exists() else []
+    for _, controllers, group in (line.split(":", 2) for line in lines):
+        if controller not in controllers.split(","):
+            continue
+        for folder in (Path(group), *Path(group).parents):
+            # No file, `max` and −1 all say that there is no limit.
+            with contextlib.suppress(OSError, ValueError):
+                files = (Path(f"{_GROUPS}/{controller}/{folder}/{name}") for name in names)
+                numbers = [int(word) for file in files for word in file.read_text().split()]
+                if numbers and min(numbers) > 0:
+                    yield numbers

@@ -36,6 +36,28 @@ def deferred_signals() -> Iterator[Callable[[], bool]]:
             signal.raise_signal(received[0])
 
 
+@contextlib.contextmanager
+def stopping_before(limit: float) -> Iterator[Callable[[], bool]]:
+    """Ask this process to stop in good time for a limit, in seconds, unless that is 0.
+
+    Yields a test for whether it was asked.
+    """
+    asked = threading.Event()
+
+    def ask() -> None:
+        asked.set()
+        os.kill(os.getpid(), signal.SIGTERM)
+
+    # The job began before this process did, and a checkpoint is yet to be written.
+    timer = threading.Timer(limit - min(max(0.1 * limit, 30), 600, limit / 2), ask)
+    if limit:
+        timer.start()
+    try:
+        yield asked.is_set
+    finally:
+        timer.cancel()
+
+
 class CheckpointClock:
     def __init__(self) -> None:
         setting = os.environ.get("CGLSIM_CHECKPOINT_SECONDS")

@@ -38,8 +38,9 @@ def _netcdf(run: RunData, path: Path) -> None:
                 continue
             kind = np.finfo(values.dtype).dtype
             real, imag = (file.create_variable(f"{name}_{p}", dims, kind) for p in ("real", "imag"))
-            for start in range(0, values.shape[0], values.chunks[0]):
-                rows = slice(start, min(start + values.chunks[0], values.shape[0]))
+            chunk = getattr(values, "chunks", values.shape)[0]  # a small run is in memory
+            for start in range(0, values.shape[0], chunk):
+                rows = slice(start, min(start + chunk, values.shape[0]))
                 block = values[rows]
                 real[rows], imag[rows] = block.real, block.imag
 

@@ -1,14 +1,19 @@
-"""Writing files so that a crash leaves either the old content or the new."""
+"""Writing files so that a crash leaves the old content or the new, and one writer at a time."""
 
 from __future__ import annotations
 
 import contextlib
+import fcntl
 import os
 import shutil
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO, BinaryIO
+
+from cglsim.spec.errors import SpecError
+
+_held: dict[Path, IO[str]] = {}
 
 
 @contextlib.contextmanager
@@ -22,6 +27,39 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def replacing_folder(path: Path) -> Iterator[Path]:
+    """Yields where to make it."""
+    draft = path.with_name(f".{path.name}.partial")
+    shutil.rmtree(draft, ignore_errors=True)
+    try:
+        yield draft
+        shutil.rmtree(path, ignore_errors=True)
+        draft.rename(path)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def take_lock(path: Path, problem: str, subject: Path, shared: bool = False) -> IO[str]:
+    """It is held until the file is closed, or the process ends in any way."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    stream = path.open("a+")
+    try:
+        fcntl.flock(stream, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
+    except BlockingIOError:
+        stream.close()
+        raise SpecError(f"{problem}; wait until that has ended", file=subject) from None
+    except OSError:
+        pass  # this file system has no locks, so the user must keep order
+    return stream
+
+
+def hold_lock(path: Path, problem: str, subject: Path, shared: bool = False) -> None:
+    """For the rest of this process's life."""
+    if path.absolute() not in _held:
+        _held[path.absolute()] = take_lock(path, problem, subject, shared)
 
 
 def write_text(path: Path, text: str) -> None:

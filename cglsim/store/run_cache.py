@@ -7,12 +7,16 @@ sweep would otherwise make hundreds of thousands of files, and spend its time ma
 from __future__ import annotations
 
 import contextlib
+import functools
 import json
 import math
+import re
+import shutil
 import time
 import uuid
 import zipfile
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,6 +27,7 @@ from cglsim.store.files import replacing
 from cglsim.store.format import RunData, StoreError, require_known_version
 
 _PACK_BYTES, _PACK_SECONDS = 2**26, 10.0
+_NAME = re.compile(r"[0-9a-f]{20}-[0-9a-f]{12}(\+|\.zarr(\.partial)?$)")
 
 
 class Address(NamedTuple):
@@ -33,7 +38,6 @@ class Address(NamedTuple):
 class RunCache:
     def __init__(self, results: Path) -> None:
         self.folder = results / "_runs"
-        self._index: dict[str, Path] | None = None
         self._unsaved: dict[str, RunData] = {}
         self._unsaved_bytes, self._saved_at = 0, time.monotonic()
 
@@ -42,13 +46,12 @@ class RunCache:
 
     def relatives(self, name: str) -> list[Path]:
         """Finished stores that differ from this run only in their end and their snapshots."""
-        return sorted(self.folder.glob(f"{lineage(name)}-*.zarr"))
+        found = self.folder.glob(f"{lineage(name)}-*.zarr")
+        return sorted(path for path in found if "+" not in path.name)
 
     def address(self, name: str) -> Address | None:
         if self.store_path(name).exists():
             return Address(self.store_path(name))
-        if self._index is None:
-            self._index = dict(self._packed_runs())
         return Address(self._index[name], name) if name in self._index else None
 
     def get(self, name: str) -> RunData:
@@ -79,15 +82,59 @@ class RunCache:
         with replacing(path) as stream, zipfile.ZipFile(stream, "w") as pack:
             for name, run in self._unsaved.items():
                 pack.writestr(name, _encode(run))
-        if self._index is not None:
-            self._index.update(dict.fromkeys(self._unsaved, path))
+        self._packs[path] = dict.fromkeys(self._unsaved, 0)
+        self._index.update(dict.fromkeys(self._unsaved, path))
         self._unsaved, self._unsaved_bytes, self._saved_at = {}, 0, time.monotonic()
 
-    def _packed_runs(self) -> Iterator[tuple[str, Path]]:
+    def sizes(self) -> Counter[str]:
+        """The bytes that each run takes, with all that belongs to it, finished or not."""
+        sizes: Counter[str] = Counter()
+        for name, size in (each for members in self._packs.values() for each in members.items()):
+            sizes[_owner(name)] += size
+        for path in self._loose():
+            files = path.rglob("*") if path.is_dir() else [path]
+            sizes[_owner(path.name)] += sum(f.stat().st_size for f in files if f.is_file())
+        return sizes
+
+    def remove(self, names: Collection[str]) -> None:
+        """These runs, their checkpoints, and the entries `NAME+…` that belong to them."""
+        for path in (path for path in self._loose() if _owner(path.name) in names):
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
+        for path, members in list(self._packs.items()):
+            kept = {name: size for name, size in members.items() if _owner(name) not in names}
+            if not kept:
+                path.unlink(missing_ok=True)
+            elif len(kept) < len(members):
+                with (
+                    zipfile.ZipFile(path) as old,
+                    replacing(path) as stream,
+                    zipfile.ZipFile(stream, "w") as new,
+                ):
+                    for name in kept:
+                        new.writestr(name, old.read(name))
+            self._packs[path] = kept
+        vars(self).pop("_index", None)
+
+    def _loose(self) -> list[Path]:
+        return [path for path in self.folder.glob("*-*") if _NAME.match(path.name)]
+
+    @functools.cached_property
+    def _packs(self) -> dict[Path, dict[str, int]]:
+        """The size of each member of each pack."""
+        packs = {}
         for path in sorted((self.folder / "packs").glob("*.zip")):
             # The runs of a pack that was cut short count as missing, and are computed again.
             with contextlib.suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as pack:
-                yield from ((name, path) for name in pack.namelist())
+                packs[path] = {member.filename: member.file_size for member in pack.infolist()}
+        return packs
+
+    @functools.cached_property
+    def _index(self) -> dict[str, Path]:
+        return {name: path for path, members in self._packs.items() for name in members}
+
+
+def _owner(entry: str) -> str:
+    return re.split(r"[+.]", entry, maxsplit=1)[0]
 
 
 class Reader(contextlib.ExitStack):

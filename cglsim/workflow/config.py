@@ -6,7 +6,6 @@ import glob
 import os
 import re
 from pathlib import Path
-from typing import Any
 
 from cglsim.spec.errors import SpecError
 from cglsim.spec.values import Count, OneOrMore, Section
@@ -21,26 +20,15 @@ class Config(Section):
     """The folder for all that is written."""
     max_threads: Count = 8
     """The most threads that one job gets."""
+    max_minutes: Count = 1440
+    """The most time that a job asks of a cluster. A longer run goes on in further jobs."""
     dask_scheduler: str | None = None
     """The address of a dask.distributed scheduler. Left out: dask's local scheduler."""
-
-    @classmethod
-    def _from_short_form(cls, given: Any) -> Any:
-        # `--config results=2024` arrives as a number.
-        return {k: str(v) if k == "results" else v for k, v in given.items()}
-
-    def results_folder(self) -> Path:
-        _require_plain(self.results, "results")
-        return Path(self.results).expanduser()
 
     def study_files(self) -> list[Path]:
         files: dict[str, Path] = {}
         for path in (path for pattern in self.studies for path in _matches(pattern)):
-            _require_plain(path.stem, "studies")
-            if path.stem.startswith(("_", ".")) or path.stem in ("index.html", "reproduction.csv"):
-                raise SpecError(
-                    f"the name of {path} is kept for the workflow; rename it", "studies"
-                )
+            require_study_name(path.stem, "studies")
             other = files.setdefault(path.stem.casefold(), path)
             if other.resolve() != path.resolve():
                 raise SpecError(f"{other} and {path} would share a results folder", "studies")
@@ -63,6 +51,14 @@ def _matches(pattern: str) -> list[Path]:
     return files
 
 
-def _require_plain(name: str, key: str) -> None:
+def require_study_name(name: str, key: str) -> None:
+    require_plain(name, key)
+    if not name or "/" in name:
+        raise SpecError(f"{name!r} cannot be the name of a folder", key)
+    if name.startswith(("_", ".")) or name in ("index.html", "reproduction.csv"):
+        raise SpecError(f"the name {name!r} is kept for the workflow; choose another", key)
+
+
+def require_plain(name: str, key: str) -> None:
     if found := re.search(r"[{}\x00-\x1f]", name):
         raise SpecError(f"Snakemake cannot work with {found[0]!r} in the name {name!r}", key)

@@ -1,53 +1,110 @@
-"""Where things are in the results folder."""
+"""Where things are in the results folder, and which of them are the workflow's."""
 
 from __future__ import annotations
 
+import json
+import re
+from collections.abc import Iterable
 from pathlib import Path
 
+from cglsim.jobs.records import records_of
 from cglsim.spec.errors import SpecError
-from cglsim.study.study import Study
 
-PRODUCTS = ("trajectory.zarr", "convergence.csv", "sweep.zarr", "sweep.csv", "figures")
+# What each step makes in a study's folder.
+PRODUCTS = {
+    "trajectory": ("trajectory.zarr",),
+    "convergence": ("convergence.csv",),
+    "sweep": ("sweep.zarr", "sweep.csv"),
+    "figures": ("figures",),
+}
+# How to know each for ours, with no record at hand: a file in it, and a pattern in that file.
+_SIGNS = {
+    "trajectory.zarr": ("zarr.json", '"cglsim_version"'),
+    "convergence.csv": ("", r"\A.*method,steps,status,error,order,seconds,tolerance,threads"),
+    "sweep.zarr": ("zarr.json", '"swept"'),
+    "sweep.csv": ("", r"\A.*,status,regime,doubts,"),
+    "figures": ("section.json", '"machines"'),
+    "index.html": ("", "<footer>Made with cglsim"),
+    "reproduction.csv": ("", r"\Aexperiment,method,steps,status,error"),
+}
 
 
 class Folders:
     def __init__(self, root: Path) -> None:
         self.root = root
+        self.page, self.reproduction = f"{root}/index.html", f"{root}/reproduction.csv"
+        self.done = f"{root}/_runs/done"
 
     def receipt(self, kind: str, job: str) -> str:
         """What a job leaves for Snakemake. The runs are not outputs: it would delete those."""
         return f"{self.root}/_runs/receipts/{kind}-{job}.json"
 
-    def stamp(self, owner: str, digest: str) -> str:
-        """Exists only for the current content of a study, or for the current set of studies."""
-        return f"{self.root}/_runs/stamps/{owner}/{digest}"
-
     def product(self, study: str, name: str) -> str:
         return f"{self.root}/{study}/{name}"
+
+    def products(self, study: str, steps: Iterable[str]) -> list[str]:
+        return [self.product(study, name) for step in steps for name in PRODUCTS[step]]
 
     def log(self, name: str) -> str:
         return f"{self.root}/_logs/{name}.log"
 
-    @property
-    def page(self) -> str:
-        return f"{self.root}/index.html"
+    def lock(self, study: str = "_all") -> Path:
+        return self.root / "_runs" / "locks" / study
 
-    @property
-    def reproduction(self) -> str:
-        return f"{self.root}/reproduction.csv"
-
-    def tables(self, study: Study) -> list[str]:
-        wanted = (study.trajectory, study.has_convergence, *[study.has_sweep_table] * 2)
+    def studies(self) -> list[Path]:
+        """The folder of every study that is here, whichever command began it."""
         return [
-            self.product(study.name, name) for name, w in zip(PRODUCTS, wanted, strict=False) if w
+            folder
+            for folder in sorted(self.root.glob("[!_.]*/"))
+            if records_of(folder) or any(map(is_signed, self.products(folder.name, PRODUCTS)))
         ]
 
-    def require_ours(self, studies: list[str]) -> None:
-        """Snakemake deletes what stands where an output goes, so it must be the workflow's."""
-        owned = [(self.product(study, name), study) for study in studies for name in PRODUCTS]
-        for path, owner in [*owned, (self.page, "_page"), (self.reproduction, "_page")]:
-            if Path(path).exists() and not Path(self.stamp(owner, "")).exists():
-                raise SpecError(
-                    f"{path} would be replaced, and the workflow has no record of making it; "
-                    "move it, or choose another folder with `--config results=DIR`"
-                )
+
+def is_signed(product: str | Path) -> bool:
+    path = Path(product)
+    inside, pattern = _SIGNS[path.name]
+    try:
+        with (path / inside).open(errors="replace") as stream:
+            signed = re.search(
+                pattern, stream.readline() if path.suffix == ".csv" else stream.read()
+            )
+    except OSError:
+        return False
+    # A store that `cglsim run -o` put here is the user's.
+    return bool(signed) and (path.name != "trajectory.zarr" or _is_snakemakes(path))
+
+
+def is_ours(product: str | Path) -> bool:
+    path = Path(product)
+    damaged = _is_snakemakes(path) and bool(records_of(path.parent))
+    return (damaged or is_signed(path)) and not _strangers(path)
+
+
+def require_ours(products: Iterable[str]) -> None:
+    """Snakemake deletes what stands where an output goes, so it must be the workflow's."""
+    for path in map(Path, products):
+        if path.exists() and not is_ours(path):
+            raise SpecError(
+                f"{next(iter(_strangers(path)), path)} would be replaced, and the workflow has no "
+                "record of making it; move it, or choose another folder for the results"
+            )
+
+
+def _is_snakemakes(folder: Path) -> bool:
+    return (folder / ".snakemake_timestamp").exists()
+
+
+def _strangers(folder: Path) -> list[Path]:
+    """What somebody else has put among the figures."""
+    try:
+        drawn = {
+            each["name"] for each in json.loads((folder / "section.json").read_text())["figures"]
+        }
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
+    ours = {f"{name}.{suffix}" for name in drawn for suffix in ("png", "pdf")} | {"section.json"}
+    return [
+        path
+        for path in sorted(folder.glob("[!.]*"))
+        if path.name not in ours and not path.match("thumbnails_*.gif")
+    ]

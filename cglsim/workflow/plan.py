@@ -1,149 +1,153 @@
-"""The job graph, as the rules need it. Building it imports neither numba nor matplotlib."""
+"""The jobs, their orders, and what is out of date. It imports neither numba nor matplotlib."""
 
 from __future__ import annotations
 
 import importlib.metadata
-import math
-import sys
-from collections.abc import Mapping
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 from cglsim.jobs.batching import Batcher, Job
-from cglsim.simulation.capacity import usable_cores
-from cglsim.spec.errors import SpecError, located
+from cglsim.jobs.records import PLANNED, Record, forget, records_of
 from cglsim.spec.identity import digest
+from cglsim.store.format import StoreError
+from cglsim.store.run_cache import RunCache
 from cglsim.study.paper import experiment_of
-from cglsim.study.study import Study, load_study
+from cglsim.study.study import Study
+from cglsim.study.tasks import Task
 from cglsim.workflow.config import Config
-from cglsim.workflow.folders import Folders
-from cglsim.workflow.preflight import preflight
+from cglsim.workflow.folders import PRODUCTS, Folders, is_ours, is_signed, require_ours
+from cglsim.workflow.orders import Needs
+from cglsim.workflow.steps import failures_in, page_digest
 
-_SAFETY = 4  # on estimated times: a cluster's cores may be slower, and kernels are compiled first
-_ANALYSIS_MEGABYTES = 2000
+_ANALYSIS_MEGABYTES, _POINT_MEGABYTES = 2000, 0.02
 
 
-def plan_or_exit(config: Mapping[str, Any], workflow: Any) -> Plan:
-    try:
-        return Plan(config, workflow)
-    except SpecError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        raise SystemExit(2) from None
+def steps_of(study: Study) -> list[str]:
+    """The keys of `PRODUCTS` that this study has. The figures come last."""
+    wanted = {
+        "trajectory": study.trajectory,
+        "convergence": study.has_convergence,
+        "sweep": study.has_sweep_table,
+    }
+    return [*(step for step, has in wanted.items() if has), "figures"]
 
 
 class Plan:
-    """Methods that take `wildcards` are handed to the rules as they are."""
-
-    def __init__(self, config: Mapping[str, Any], workflow: Any) -> None:
-        self._workflow = workflow
-        with located(file="the workflow's config"):
-            self.config = Config.read(dict(config))
-            self.folders, files = Folders(self.config.results_folder()), self.config.study_files()
-        self.studies = {path.stem: load_study(path) for path in files}
-        if workflow.is_main_process:
-            self.folders.require_ours(list(self.studies))
-            for study in self.studies.values():
-                preflight(study)
+    def __init__(self, config: Config, folders: Folders, studies: Iterable[Study]) -> None:
+        self.config, self.folders, self.cache = config, folders, RunCache(folders.root)
+        self.studies = {study.name: study for study in studies}
         batcher = Batcher()
-        self._jobs_of = {name: batcher.add(study) for name, study in self.studies.items()}
+        self.jobs_of = {name: batcher.add(study) for name, study in self.studies.items()}
         self.jobs = batcher.jobs
-        self._digests = {name: study_digest(study) for name, study in self.studies.items()}
-        self.digest = digest(list(self._digests.items()))
+        self._records = {name: _record(study) for name, study in self.studies.items()}
+        require_ours([*self.products(), folders.page, *self.reproduction()])
 
-    def _receipts(self, jobs: Any) -> list[str]:
+    def receipts(self, jobs: Iterable[Job]) -> list[str]:
         return [self.folders.receipt(job.kind, job.name) for job in jobs]
 
-    def all_receipts(self, _wildcards: Any) -> list[str]:
-        return self._receipts(self.jobs.values())
+    def products(self, *names: str) -> list[str]:
+        studies = (self.studies[name] for name in names or self.studies)
+        return [path for s in studies for path in self.folders.products(s.name, steps_of(s))]
 
-    def needed_receipts(self, wildcards: Any) -> list[str]:
-        return self._receipts(self.jobs[wildcards.job].needs)
-
-    def study_inputs(self, wildcards: Any) -> dict[str, Any]:
-        stamp = self.folders.stamp(wildcards.study, self._digests[wildcards.study])
-        return {"receipts": self._receipts(self._jobs_of[wildcards.study]), "stamp": stamp}
-
-    def study_tables(self, wildcards: Any) -> list[str]:
-        return self.folders.tables(self.studies[wildcards.study])
-
-    def all_figures(self, _wildcards: Any) -> list[str]:
-        return [self.folders.product(name, "figures") for name in self.studies]
-
-    def all_tables(self, _wildcards: Any) -> list[str]:
-        return [path for study in self.studies.values() for path in self.folders.tables(study)]
-
-    def paper_tables(self, _wildcards: Any) -> list[str]:
+    def paper_tables(self) -> list[str]:
         compared = (s for s in self.studies.values() if s.has_convergence and not s.sweep)
         names = [study.name for study in compared if experiment_of(study.points[0].spec)]
         return [self.folders.product(name, "convergence.csv") for name in names]
 
-    def reproduction(self, wildcards: Any) -> list[str]:
-        return [self.folders.reproduction] if self.paper_tables(wildcards) else []
+    def reproduction(self) -> list[str]:
+        return [self.folders.reproduction] if self.paper_tables() else []
 
-    # Snakemake does not compare parameters that depend on `input` between runs. These are not to
-    # be compared: the names of the files already say whether anything changed.
-    def job_context(self, wildcards: Any, input: Any) -> dict[str, Any]:
-        job = self.jobs[wildcards.job]
-        return {
-            "results": str(self.folders.root),
-            "order": job.order(),
-            "threads": self._threads(job),
-        }
+    def missing(self, job: Job) -> list[Task]:
+        """A trajectory is published, so it must be a store, and a whole one."""
+        if job.kind == "run":
+            return [task for task in job.tasks if not _is_whole(self.cache.store_path(task.name))]
+        return [task for task in job.tasks if task.name not in self.cache]
 
-    def study_context(self, wildcards: Any, input: Any) -> dict[str, Any]:
+    def outdated(self) -> set[str]:
+        """The outputs to make again, whatever their dates and Snakemake's own records say."""
+        folders, receipts = (
+            self.folders,
+            zip(self.jobs.values(), self.receipts(self.jobs.values()), strict=True),
+        )
+        found = {path for job, path in receipts if self.missing(job) or failures_in(path)}
+        for name, study in self.studies.items():
+            records = records_of(folders.root / name)
+            for step in steps_of(study):
+                paths = folders.products(name, [step])
+                current = records.get(step, Record()).digest == self._records[name].digest
+                whole = all(map(is_signed, paths)) and (
+                    step != "trajectory" or _is_whole(Path(*paths))
+                )
+                found.update(() if current and whole else paths)
+        shared = records_of(self.cache.folder)
+        for step, path, now in (
+            ("page", folders.page, page_digest(folders)),
+            ("reproduction", folders.reproduction, digest(self.paper_tables())),
+        ):
+            found.update([path] * (shared.get(step, Record()).digest != now))
+        return found
+
+    def begin(self, name: str) -> None:
+        """Note which runs the study uses, and drop the results of sections it no longer has."""
+        folder = self.folders.root / name
+        self._records[name].write(folder, PLANNED)
+        for step in set(PRODUCTS).difference(steps_of(self.studies[name])):
+            for path in map(Path, filter(is_ours, self.folders.products(name, [step]))):
+                shutil.rmtree(path) if path.is_dir() else path.unlink()
+            forget(folder, step)
+
+    def study_order(self, name: str) -> dict[str, Any]:
         return {
-            "results": str(self.folders.root),
-            "file": str(self.studies[wildcards.study].path),
-            "digest": self._digests[wildcards.study],
+            "study": self.studies[name],
+            "record": self._records[name],
+            "receipts": self.receipts(self.jobs_of[name]),
             "dask_scheduler": self.config.dask_scheduler,
         }
 
-    def claimed_threads(self, wildcards: Any) -> int:
-        job = self.jobs[wildcards.job]
-        if job.kind == "timed" and self._is_local():
-            return int(self._workflow.cores)
-        return self._claim(self._threads(job))
-
-    def one_core(self, _wildcards: Any) -> int:
-        return self._claim(1)
-
-    def megabytes(self, wildcards: Any, attempt: int) -> int:
-        return math.ceil(self.jobs[wildcards.job].memory / 2**20 * 2 ** (attempt - 1))
-
-    def minutes(self, wildcards: Any, attempt: int) -> int:
-        job = self.jobs[wildcards.job]
-        seconds = _SAFETY * job.core_seconds / self._threads(job) ** 0.8
-        return math.ceil((5 + seconds / 60) * 2 ** (attempt - 1))
-
-    def analysis_megabytes(self, wildcards: Any, attempt: int) -> int:
-        state = max(task.spec.state_bytes for task in self.studies[wildcards.study].tasks())
-        return math.ceil((_ANALYSIS_MEGABYTES + 6 * state / 2**20) * 2 ** (attempt - 1))
-
-    def analysis_minutes(self, wildcards: Any, attempt: int) -> int:
-        # Reading at 20 MB/s, and 10 ms for each run.
-        seconds = sum(task.cost.disk / 2e7 + 0.01 for task in self.studies[wildcards.study].tasks())
-        return math.ceil((10 + seconds / 60) * 2 ** (attempt - 1))
-
-    def _is_local(self) -> bool:
-        return bool(self._workflow.local_exec and not self._workflow.remote_exec)
-
-    def _threads(self, job: Job) -> int:
-        here = min(usable_cores(), self._workflow.cores) if self._is_local() else math.inf
-        return int(min(job.threads, self.config.max_threads, here))
-
-    def _claim(self, threads: int) -> int:
-        """With `--cores 8` on two cores, a thread claims four, so that two run at a time."""
-        if not self._is_local():
-            return threads
-        cores = int(self._workflow.cores)
-        return min(cores, threads * math.ceil(cores / usable_cores()))
+    def page_order(self) -> dict[str, Any]:
+        tables = self.paper_tables()
+        return {
+            "receipts": self.receipts(self.jobs.values()),
+            "tables": tables,
+            "digest": digest(tables),
+        }
 
 
-def study_digest(study: Study) -> str:
-    """Changes with anything that the study's tables and figures depend on."""
-    layout = (
-        [(f.columns, sorted(f.logarithmic)) for f in study.sweep.factors] if study.sweep else None
-    )
-    names = [task.name for task in study.tasks()]
-    return digest(
-        [names, layout, study.settings.as_written(), importlib.metadata.version("cglsim")]
-    )
+def job_needs(job: Job, missing: list[Task], config: Config, cores: int) -> Needs:
+    threads = min(job.threads, config.max_threads, cores)
+    seconds = sum(task.cost.core_seconds for task in missing)
+    return Needs(threads, job.memory / 2**20, seconds, config.max_minutes, job.kind == "timed")
+
+
+def study_needs(study: Study, config: Config) -> Needs:
+    """For each of its tables, and for its figures."""
+    tasks = list(study.tasks())
+    state = max(task.spec.state_bytes for task in tasks)
+    megabytes = _ANALYSIS_MEGABYTES + 6 * state / 2**20 + _POINT_MEGABYTES * len(tasks)
+    seconds = sum(task.cost.disk / 8e7 + 0.003 for task in tasks)
+    return Needs(1, megabytes, seconds, config.max_minutes)
+
+
+def _record(study: Study) -> Record:
+    """Its digest changes with anything that the study's tables and figures depend on."""
+    factors = study.sweep.factors if study.sweep else []
+    layout = [(factor.columns, sorted(factor.logarithmic)) for factor in factors]
+    tasks = list(study.tasks())
+    for task in tasks:
+        tasks += task.preruns
+    names = [task.name for task in tasks]
+    content = [names, layout, study.settings.as_written(), importlib.metadata.version("cglsim")]
+    return Record(digest(content), sorted(set(names)))
+
+
+def _is_whole(store: Path) -> bool:
+    if not store.exists():
+        return False
+    from cglsim.store.opening import read_store
+
+    try:
+        return bool(read_store(store))
+    except StoreError:
+        return False

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 
 from cglsim.initial.building import smooth_part
 from cglsim.spec.errors import SpecError, located
+from cglsim.spec.figures import QUANTITIES
+from cglsim.spec.observable_names import SUMMARIES, observables_of, of_field
 from cglsim.spec.run import RunSpec
 from cglsim.spec.spectrum import require_usable_eigenbasis
 from cglsim.study.cautions import cautions
@@ -32,6 +34,21 @@ def preflight(study: Study) -> None:
         if study.trajectory and study.trajectory is not points[0]:
             with located("dynamics"):
                 _try_out(study.trajectory.spec)
+        with located("figures"):
+            _require_drawable(study)
+
+
+def _require_drawable(study: Study) -> None:
+    figures, spec = study.settings.figures, study.points[0].spec
+    observables = [*observables_of(len(spec.domain)), *SUMMARIES, "spectrum"]
+    names = [*study.points[0].values, *spec.coordinates, "t", "k", *QUANTITIES]
+    names += [of_field(name, field) for field in spec.field_names for name in observables]
+    figures.require_among(
+        names + ["error", "steps", "seconds", "tolerance"] * study.has_convergence
+    )
+    for name in set(figures.log or ()).intersection(study.points[0].values):
+        if any(isinstance(v := point.values[name], str) or v <= 0 for point in study.points):
+            raise SpecError(f"`{name}` has values that are not above 0", "log")
 
 
 def _try_out(spec: RunSpec) -> None:

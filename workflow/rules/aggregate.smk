@@ -1,36 +1,21 @@
-# Only the latest stamp is kept, so going back to an earlier version counts as a change too.
-rule stamp_content:
-    output:
-        stamp=folders.stamp("{owner}", "{digest}"),
-    log:
-        folders.log("stamps/{owner}-{digest}"),
-    localrule: True
-    conda:
-        "../../environment.yml"
-    params:
-        folder=subpath(output.stamp, parent=True),
-    shell:
-        "rm -f -- {params.folder:q}/* && touch -- {output.stamp:q} 2> {log:q}"
-
-
 rule publish_trajectory:
     input:
-        unpack(plan.study_inputs),
+        receipts=plan.study_receipts,
     output:
         store=directory(folders.product("{study}", "trajectory.zarr")),
     log:
         folders.log("{study}/trajectory"),
     conda:
         "../../environment.yml"
-    threads: plan.one_core
+    threads: plan.threads
     resources:
-        mem_mb=plan.analysis_megabytes,
-        runtime=plan.analysis_minutes,
+        mem_mb=plan.megabytes,
+        runtime=plan.minutes,
     params:
         step="trajectory",
-        context=plan.study_context,
-    script:
-        "../scripts/step.py"
+        command=plan.command,
+    shell:
+        "exec {params.command:q} --step={params.step} >> {log:q} 2>&1"
 
 
 use rule publish_trajectory as tabulate_convergence with:
@@ -40,7 +25,7 @@ use rule publish_trajectory as tabulate_convergence with:
         folders.log("{study}/convergence"),
     params:
         step="convergence",
-        context=plan.study_context,
+        command=plan.command,
 
 
 use rule publish_trajectory as tabulate_sweep with:
@@ -51,4 +36,4 @@ use rule publish_trajectory as tabulate_sweep with:
         folders.log("{study}/sweep"),
     params:
         step="sweep",
-        context=plan.study_context,
+        command=plan.command,

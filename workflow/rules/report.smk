@@ -1,6 +1,6 @@
 use rule publish_trajectory as draw_figures with:
     input:
-        unpack(plan.study_inputs),
+        receipts=plan.study_receipts,
         tables=plan.study_tables,
     output:
         figures=report(
@@ -12,13 +12,12 @@ use rule publish_trajectory as draw_figures with:
         folders.log("{study}/figures"),
     params:
         step="figures",
-        context=plan.study_context,
+        command=plan.command,
 
 
 rule write_page:
     input:
-        figures=plan.all_figures,
-        stamp=folders.stamp("_page", plan.digest),
+        results=plan.all_products,
     output:
         page=folders.page,
     log:
@@ -26,23 +25,24 @@ rule write_page:
     localrule: True
     conda:
         "../../environment.yml"
-    threads: plan.one_core
+    threads: plan.threads
     params:
         step="page",
-    script:
-        "../scripts/step.py"
+        command=plan.command,
+    shell:
+        "exec {params.command:q} --step={params.step} >> {log:q} 2>&1"
 
 
 use rule write_page as collect_reproduction with:
     input:
         tables=plan.paper_tables,
-        stamp=folders.stamp("_page", plan.digest),
     output:
         table=folders.reproduction,
     log:
         folders.log("reproduction"),
     params:
         step="reproduction",
+        command=plan.command,
 
 
 # Last of all, so that a point that failed costs no other result.
@@ -51,11 +51,10 @@ use rule write_page as report_failures with:
         receipts=plan.all_receipts,
         page=folders.page,
     output:
-        done=folders.stamp("_done", plan.digest),
+        done=folders.done,
     log:
         folders.log("failures"),
+    retries: 0
     params:
         step="failures",
-
-
-ruleorder: report_failures > stamp_content
+        command=plan.command,

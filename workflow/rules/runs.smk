@@ -7,15 +7,17 @@ rule run_points:
         folders.log("points-{job}"),
     conda:
         "../../environment.yml"
-    threads: plan.claimed_threads
+    threads: plan.threads
     resources:
         mem_mb=plan.megabytes,
         runtime=plan.minutes,
     params:
         step="compute",
-        context=plan.job_context,
-    script:
-        "../scripts/step.py"
+        command=plan.command,
+        minutes=plan.time_limit,
+    shell:
+        "exec {params.command:q} --step={params.step} --receipt={output.receipt:q}"
+        " --threads={threads} --minutes={params.minutes} >> {log:q} 2>&1"
 
 
 use rule run_points as run_trajectory with:

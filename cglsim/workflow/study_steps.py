@@ -1,0 +1,115 @@
+"""The steps that make a study's results from its runs. Each returns what it found."""
+
+from __future__ import annotations
+
+import dataclasses
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cglsim.jobs.records import Record, forget
+from cglsim.spec.errors import SpecError
+from cglsim.store.files import link_tree, replacing_folder
+from cglsim.store.format import StoreError
+from cglsim.store.run_cache import Address, RunCache
+from cglsim.study.study import Study
+
+if TYPE_CHECKING:
+    from cglsim.analysis.scheduler import Scheduler
+
+
+@dataclasses.dataclass
+class _Analysis:
+    study: Study
+    folder: Path
+    cache: RunCache
+    errors: Mapping[str, str]  # of the runs that failed
+    dask_scheduler: str | None
+
+    def addresses(self) -> dict[str, Address]:
+        found = {}
+        for task in self.study.tasks():
+            if address := self.cache.address(task.name):
+                found[task.name] = address
+            elif task.name not in self.errors:
+                raise StoreError(f"the result of {task.label} is gone", file=self.cache.folder)
+        return found
+
+    def scheduler(self) -> Scheduler:
+        from cglsim.analysis.scheduler import Scheduler
+
+        return Scheduler(address=self.dask_scheduler)
+
+
+def make(step: str, order: dict[str, Any], errors: Mapping[str, str]) -> None:
+    study, results, planned = order["study"], order["results"].resolve(), order["record"]
+    analysis = _Analysis(
+        study, results / study.name, RunCache(results), errors, order["dask_scheduler"]
+    )
+    forget(analysis.folder, step)
+    try:
+        found = _STEPS[step](analysis)
+    except StoreError as error:
+        damaged = Path(error.file or "")
+        if analysis.cache.folder in damaged.parents:
+            shutil.rmtree(damaged) if damaged.is_dir() else damaged.unlink(missing_ok=True)
+        raise SpecError(f"{error}. Repeat the command, to compute what is missing") from None
+    dataclasses.replace(found, digest=planned.digest, runs=planned.runs).write(
+        analysis.folder, step
+    )
+
+
+def _publish_trajectory(analysis: _Analysis) -> Record:
+    from cglsim.analysis.findings import trajectory_findings
+    from cglsim.store.opening import annotate, read_store
+    from cglsim.verdict.judging import judge
+
+    study, cache = analysis.study, analysis.cache
+    point = study.trajectory
+    assert point is not None and point.run is not None
+    finer = cache.get(point.half_step.name) if point.half_step else None
+    run = read_store(store := cache.store_path(point.run.name))
+    attrs = judge(run, study.settings, finer).as_attrs() | study.settings.figures.as_attrs()
+    with replacing_folder(analysis.folder / "trajectory.zarr") as draft:
+        link_tree(store, draft)
+        annotate(draft, attrs)
+        (draft / ".snakemake_timestamp").touch()  # it marks the store as the workflow's
+    return trajectory_findings(run.attrs | attrs, is_dynamics=point is not study.points[0])
+
+
+def _tabulate_convergence(analysis: _Analysis) -> Record:
+    from cglsim.analysis.convergence import convergence_table
+    from cglsim.analysis.findings import convergence_findings
+    from cglsim.analysis.tables import write_csv
+
+    table = convergence_table(analysis.study, analysis.addresses(), analysis.scheduler())
+    write_csv(table, analysis.folder / "convergence.csv")
+    return convergence_findings(table)
+
+
+def _tabulate_sweep(analysis: _Analysis) -> Record:
+    from cglsim.analysis.findings import sweep_findings
+    from cglsim.analysis.sweep_table import sweep_dataset, sweep_table, write_dataset
+    from cglsim.analysis.tables import write_csv
+
+    study = analysis.study
+    table = sweep_table(study, analysis.addresses(), analysis.errors, analysis.scheduler())
+    write_dataset(sweep_dataset(study, table), analysis.folder / "sweep.zarr")
+    write_csv(table, analysis.folder / "sweep.csv")
+    return sweep_findings(table, list(study.points[0].values))
+
+
+def _draw(analysis: _Analysis) -> Record:
+    from cglsim.report.section import draw_study
+
+    with replacing_folder(analysis.folder / "figures") as draft:
+        return Record(warnings=draw_study(analysis.study, draft, analysis.cache))
+
+
+_STEPS = {
+    "trajectory": _publish_trajectory,
+    "convergence": _tabulate_convergence,
+    "sweep": _tabulate_sweep,
+    "figures": _draw,
+}

@@ -1,3 +1,0 @@
-from cglsim.workflow.steps import execute
-
-execute(snakemake)  # noqa: F821
