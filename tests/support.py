@@ -9,6 +9,7 @@ import numpy as np
 from ruamel.yaml import YAML
 
 import cglsim
+from cglsim.cli import main
 
 ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
@@ -62,7 +63,7 @@ def write(path, content):
 def snakemake(folder, *words, expect=0, executable=BIN / "snakemake", cores=8):
     """Run the workflow in a folder that `cglsim init` made."""
     result = subprocess.run(
-        [executable, "--cores", str(cores), *map(str, words)],
+        [executable, *["--cores", str(cores)] * bool(cores), *map(str, words)],
         cwd=folder,
         env=os.environ | {"PATH": f"{os.environ['PATH']}:{BIN}"},
         stdout=subprocess.PIPE,
@@ -72,6 +73,35 @@ def snakemake(folder, *words, expect=0, executable=BIN / "snakemake", cores=8):
     )
     assert result.returncode == expect, result.stdout[-6000:]
     return result.stdout
+
+
+def command(*words):
+    return main(list(map(str, words)))
+
+
+def tabulated(path, results):
+    """Compute a study and make its tables in this process, as the workflow's jobs would."""
+    from cglsim.jobs.worker import Worker
+    from cglsim.workflow.plan import steps_of
+    from cglsim.workflow.study_steps import make
+
+    plan = planned(path, results)
+    plan.begin(path.stem)
+    for job in plan.jobs.values():
+        Worker(job.order(afresh=False) | {"results": results}, 1, lambda _share: None).compute()
+    for step in steps_of(plan.studies[path.stem])[:-1]:
+        make(step, plan.study_order(path.stem) | {"results": results}, {})
+    return results / path.stem
+
+
+def planned(studies, results, **config):
+    from cglsim.study.study import load_study
+    from cglsim.workflow.config import Config
+    from cglsim.workflow.folders import Folders
+    from cglsim.workflow.plan import Plan
+
+    config = Config.read({"studies": str(studies), **config})
+    return Plan(config, Folders(Path(results)), map(load_study, config.study_files()))
 
 
 def modified(folder):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 import xarray as xr
@@ -23,7 +23,7 @@ from cglsim.spec.figures import Figures
 from cglsim.store.format import RunData
 from cglsim.store.opening import read_attrs, read_store
 
-Result = RunData | xr.Dataset | pd.DataFrame  # a run, a sweep, or a comparison of methods
+Result: TypeAlias = RunData | xr.Dataset | pd.DataFrame  # a run, a sweep, a convergence table
 
 
 def result_at(path: Path) -> Result:

@@ -70,12 +70,14 @@ def _space_time(snapshots: Snapshots, look: Look) -> Figure:
 
 
 def _planes(quantities: list[Snapshots], look: Look) -> Figure:
-    """A row for each time, if there are several fields or quantities to fill it."""
+    """A row for each time, or with the phase beside the modulus a column for each."""
     first = quantities[0]
     kinds = [(each, field) for each in quantities for field in first.fields]
-    (x, y), times = first.nodes, first.chosen(4 if len(kinds) < 3 else 3)
+    (x, y), times = first.nodes, first.chosen(4 if len(first.fields) < 3 else 3)
     chosen = [(index, *kind) for index in times for kind in kinds]
     columns, shape = min(max(len(kinds), 2), len(chosen)), np.ptp(edges(y)) / np.ptp(edges(x))
+    if len(quantities) > 1 and not look.narrow:
+        chosen, columns = [(index, *kind) for kind in kinds for index in times], len(times)
     height = min(5.4 / columns, 3.4) * np.clip(shape, 0.35, 1.3) + 0.3
     figure, axes = look.panels(len(chosen), columns, height, sharex=True, sharey=True)
     for snapshots in quantities:
@@ -95,7 +97,7 @@ def _planes(quantities: list[Snapshots], look: Look) -> Figure:
         label = ", ".join(map(snapshots.label, snapshots.fields))
         highest = meshes[pictures.max(axis=(1, 2)).argmax()]
         look.colour_bar(
-            highest, [each[0] for each in own], snapshots.name, label, shrink=0.7, aspect=30
+            highest, [each[0] for each in own], snapshots.name, label, shrink=0.7, aspect=20
         )
     return figure
 

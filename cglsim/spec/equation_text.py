@@ -60,8 +60,10 @@ class _Values:
         first, *others = dict.fromkeys(values)
         if others:
             return self._names.get(name, name)
-        if isinstance(first, str):
-            return first and f"({first})"
+        try:
+            first = complex(first)
+        except ValueError:
+            return f"({first})" if first else ""
         return _complex(_number(first.real), _number(first.imag))
 
     def _own(self, values: Sequence[float | str]) -> float | str:
@@ -105,7 +107,7 @@ def _complex(real: str, imaginary: str) -> str:
 def _times(coefficient: str, factor: str) -> str:
     if coefficient in ("1", "−1"):
         return coefficient[:-1] + factor
-    is_word = coefficient[-1:].isalpha() or re.search(r"[a-df-z]\w*\]?$|\]$", coefficient)
+    is_word = re.match(r"−?([\d.]*[a-df-zA-Z])", coefficient)
     return coefficient and coefficient + "·" * bool(is_word) + factor
 
 

@@ -2,16 +2,29 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import ValidationInfo, model_validator
 
 from cglsim.methods import METHODS
 from cglsim.spec.errors import SpecError
-from cglsim.spec.values import Count, OneOrMore, Positive, Real, Section, at_least, at_most, one_of
+from cglsim.spec.values import (
+    Count,
+    OneOrMore,
+    Positive,
+    Real,
+    Scope,
+    Section,
+    at_least,
+    at_most,
+    one_of,
+    scope_of,
+)
 
 MOST_STEPS, MOST_RECORDS = 10**12, 10**7
 FINEST_TOLERANCE = {"double": 1e-14, "single": 1e-6}
@@ -46,30 +59,41 @@ class Time(Stepping):
     """The final time. A run starts at 0."""
 
     @model_validator(mode="after")
-    def _settle(self) -> Self:
+    def _settle(self, info: ValidationInfo) -> Self:
         if len(given := self.choices()) > 1:
             raise SpecError(f"give only one of `{given[0]}` and `{given[1]}`")
         if self.max_step and not self.tolerance:
             raise SpecError("it limits variable steps; give a `tolerance` too", "max_step")
         if self.step:
-            self.steps, self.step = self._steps_of(self.step), None
+            self.steps, self.step = self._steps_of(self.step, scope_of(info)), None
         if self.method is None and given:
             variable = "split6" if (self.tolerance or 0) > 1e-6 else "split8"
             self.method = variable if self.tolerance else "split4"  # type: ignore[assignment]
         return self
 
-    def _steps_of(self, step: float) -> int:
+    def _steps_of(self, step: float, scope: Scope) -> int:
         count = self.end / step
         if count > MOST_STEPS:
             raise SpecError(f"it makes {count:.3g} steps; the limit is {MOST_STEPS:.0e}", "step")
         if count < 0.5 or not _is_whole(count):
-            nearest = max(1, round(count))
+            nearest = self.fitting_steps(count, _moments_in(scope), round)
             raise SpecError(
                 f"{step:g} does not divide the end, {self.end:g}; write `steps: {nearest}`, "
                 f"which is a step of {self.end / nearest:.10g}",
                 "step",
             )
         return round(count)
+
+    def fitting_steps(
+        self, count: float, moments: Iterable[float], rounding: Callable[[float], int] = math.ceil
+    ) -> int:
+        """About this many steps, such that these times fall on a step, if that is affordable."""
+        shares = (
+            Fraction(t / self.end).limit_denominator(MOST_RECORDS) for t in moments if t < self.end
+        )
+        unit = math.lcm(*(share.denominator for share in shares))
+        unit = unit if unit <= 1000 * max(count, 1) else 1
+        return unit * max(1, rounding(count / unit))
 
     def step_length(self) -> float:
         """The same number for every end that is typed as a multiple of it."""
@@ -111,6 +135,15 @@ class Time(Stepping):
             self.require_on_a_step(interval, key, first=1)
 
 
+def _moments_in(scope: Scope) -> list[float]:
+    """The times that the file's other sections want on a step. Their errors are told later."""
+    moments = []
+    for key, section in (("output", Output), ("observables", Observables)):
+        with contextlib.suppress(SpecError):
+            moments += section.read(scope.document.get(key) or {}, scope).moments()
+    return moments
+
+
 def _is_whole(count: float) -> bool:
     return abs(count - round(count)) <= 1e-7 + 1e-14 * count
 
@@ -120,6 +153,9 @@ class Output(Section):
     """When to keep the state. The start and the end are always kept."""
     every: Positive | None = None
     """Or: keep it at this interval."""
+
+    def moments(self) -> list[float]:
+        return [self.every] if self.every else list(self.times or ())
 
     def check(self, time: Time) -> None:
         if self.times and self.every:

@@ -34,7 +34,7 @@ def _netcdf(run: RunData, path: Path) -> None:
         for name, (dims, values) in run.variables.items():
             if values.dtype.kind != "c":
                 variable = file.create_variable(name, dims, data=values[:])
-                variable.attrs["long_name"] = run.descriptions[name]
+                variable.attrs["long_name"] = run.descriptions.get(name, name)
                 continue
             kind = np.finfo(values.dtype).dtype
             real, imag = (file.create_variable(f"{name}_{p}", dims, kind) for p in ("real", "imag"))

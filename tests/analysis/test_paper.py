@@ -58,7 +58,12 @@ def result(name, **stepping):
 
 
 @pytest.mark.parametrize(
-    ("name", "method"), [(name, method) for name in SAMPLE for method in SAMPLE[name]]
+    ("name", "method"),
+    [
+        pytest.param(name, method, marks=[pytest.mark.slow] * (name != "coupled_2d"))
+        for name in SAMPLE
+        for method in SAMPLE[name]
+    ],
 )
 def test_published_rows(name, method):
     published = PUBLISHED.loc[name, method, SAMPLE[name][method]]

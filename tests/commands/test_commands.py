@@ -1,6 +1,7 @@
 import json
 import os
 import pty
+import re
 import subprocess
 from xml.etree import ElementTree
 
@@ -13,14 +14,9 @@ from PIL import Image
 from scipy.io import loadmat
 
 import cglsim
-from cglsim.cli import main
 from cglsim.spec.figures import QUANTITIES
 from cglsim.spec.reading import read_document
-from tests.support import BIN, COUPLED, ROOT, axis, small, write
-
-
-def command(*words):
-    return main(list(map(str, words)))
+from tests.support import BIN, COUPLED, ROOT, axis, command, small, write
 
 
 def make_store(folder, dimensions):
@@ -67,6 +63,7 @@ def test_the_stability_warning_names_steps_that_work(tmp_path, capsys):
     assert [run.attrs["status"] for run in runs] == ["ok", "diverged"]
 
 
+@pytest.mark.slow
 def test_a_progress_bar_shows_on_a_terminal_and_not_in_a_log(tmp_path):
     words = [BIN / "cglsim", "run", write(tmp_path / "[red]s.yaml", small()), "-o"]
     reader, terminal = pty.openpty()
@@ -84,11 +81,56 @@ def test_a_progress_bar_shows_on_a_terminal_and_not_in_a_log(tmp_path):
     )
     assert "\x1b" not in logged.stderr
     assert "ok, 20 steps" in logged.stdout
+    assert logged.stdout.startswith("∂ₜu = ")
 
 
-def test_a_study_is_not_taken_for_a_single_run(tmp_path, capsys):
-    assert command("run", write(tmp_path / "s.yaml", small(sweep={"equation.beta1": [1, 2]}))) == 2
-    assert "snakemake" in capsys.readouterr().err
+def test_a_study_is_not_put_into_a_single_runs_store(tmp_path, capsys):
+    path = write(tmp_path / "s.yaml", small(sweep={"equation.beta1": [1, 2]}))
+    assert command("run", path, "-o", tmp_path / "s.zarr") == 2
+    assert "name a folder" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("changes", "lines"),
+    [
+        ({}, ["∂ₜu = (1 + 2i)Δu + u + (−1 + 0.2i)|u|²u"]),
+        (
+            {"equation": {"b": 1}, "sweep": {"equation.c": [1, 2]}},
+            ["∂ₜu = (1 + i)Δu + u + (−1 − c·i)|u|²u"],
+        ),
+        (
+            {
+                "equation": {"beta1": "a/2", "alpha6": -1, "potential": "-w*x", "forcing": 2},
+                "parameters": {"a": 1, "w": 3},
+                "sweep": {"parameters.a": [1, 2]},
+            },
+            ["∂ₜu = beta1·i·Δu − |u|⁶u + (-w*x)u + 2", "with w = 3"],
+        ),
+        (
+            {"equation": {"fields": 2, "alpha0": -1, "alpha2": [1, 2], "alpha5": 0.5}},
+            ["∂ₜu = −∂ₓu + u + 0.5|v|²u", "∂ₜv = ∂ₓv + 2v + 0.5|u|²v"],
+        ),
+    ],
+)
+def test_check_writes_the_equation_out(changes, lines, tmp_path, capsys):
+    assert command("check", write(tmp_path / "s.yaml", small(**changes))) == 0
+    assert set(lines) <= set(map(str.strip, capsys.readouterr().out.splitlines()))
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{"output": {"every": 10}}, {"output": {"times": [0.7]}, "observables": {"every": 2.5}}],
+)
+def test_the_steps_that_are_advised_are_accepted(changes, tmp_path, capsys):
+    def check(**stepping):
+        return command(
+            "check", write(tmp_path / "s.yaml", small(time={"end": 1000, **stepping}, **changes))
+        )
+
+    assert check(step=0.03) == 2
+    steps = int(re.search(r"`steps: (\d+)`", capsys.readouterr().err)[1])
+    assert 30000 <= steps <= 40000
+    assert check(steps=steps) == 0
 
 
 @pytest.mark.parametrize("dimensions", [1, 2, 3])
@@ -132,6 +174,7 @@ def test_plots_and_movies(dimensions, tmp_path):
 
 
 @pytest.mark.parametrize("dimensions", [1, 2, 3])
+@pytest.mark.slow
 def test_each_quantity_gives_another_picture(dimensions, tmp_path):
     make_store(tmp_path, dimensions)
     for name in QUANTITIES:
@@ -141,6 +184,7 @@ def test_each_quantity_gives_another_picture(dimensions, tmp_path):
     assert len({path.read_bytes() for path in tmp_path.glob("*.png")}) == 5 - (dimensions == 3)
 
 
+@pytest.mark.slow
 def test_an_mp4_has_a_frame_for_each_snapshot(tmp_path):
     import imageio_ffmpeg
 

@@ -30,6 +30,32 @@ echo "$@" >> "$(dirname "$0")/calls"
 for script; do :; done
 exec sbatch --parsable --mem 2000 --output /dev/null "$script"
 """
+QSTAT = """#!/bin/sh
+for job; do :; done
+case $(squeue --noheader --states all --jobs "$job" --format %T) in
+PENDING | RUNNING | COMPLETING) echo "    job_state = R" ;;
+COMPLETED) printf '    job_state = F\\n    Exit_status = 0\\n' ;;
+*) printf '    job_state = F\\n    Exit_status = 271\\n' ;;
+esac
+"""
+GENERIC = ["--profile", "profiles/generic", "--seconds-between-status-checks", "1"]
+
+
+@pytest.fixture
+def pbs(folder, monkeypatch):
+    for name, script in {"qsub": QSUB, "qstat": QSTAT}.items():
+        (folder / name).write_text(script)
+        (folder / name).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{folder}:{os.environ['PATH']}")
+
+
+def queued(process):
+    """The id of the workflow's job, once it has one."""
+    while process.poll() is None:
+        if job := subprocess.check_output(["squeue", "--noheader", "--format", "%i"], text=True):
+            return job.split()[0]
+        time.sleep(0.05)
+    raise AssertionError("no job was submitted")
 
 
 def tables(results):
@@ -59,16 +85,45 @@ def test_slurm_gives_the_numbers_of_a_local_run(folder):
     } == {(True, True), (False, False)}
 
 
-def test_the_generic_profile_does_too(folder, monkeypatch):
-    (folder / "qsub").write_text(QSUB)
-    (folder / "qsub").chmod(0o755)
-    monkeypatch.setenv("PATH", f"{folder}:{os.environ['PATH']}")
-    assert_as_local(folder, "--profile", "profiles/generic", "--seconds-between-status-checks", "1")
+def test_the_generic_profile_does_too(folder, pbs):
+    assert_as_local(folder, *GENERIC)
     calls = (folder / "calls").read_text().splitlines()
     assert {("time_methods" in call, "place=excl" in call) for call in calls} == {
         (True, True),
         (False, False),
     }
+
+
+def test_a_killed_job_is_noticed_and_its_retry_needs_no_study_file(folder, pbs):
+    write(folder / "s.yaml", small(sweep={"equation.beta3": [0, 1]}))
+    words = [BIN / "snakemake", "results/s/sweep.csv", *GENERIC, "--config", "studies=s.yaml"]
+    process = subprocess.Popen(words, cwd=folder)
+    try:
+        job = queued(process)
+        (folder / "s.yaml").write_text("half an edit")
+        subprocess.run(["scancel", job], check=True)
+        assert process.wait(300) == 0
+    finally:
+        process.kill()
+    assert (folder / "calls").read_text().count("cglsim-run_points") == 2
+    assert pd.read_csv(folder / "results/s/sweep.csv").beta3.tolist() == [0, 1]
+
+
+def test_a_long_run_goes_on_through_more_jobs_than_there_are_retries(folder):
+    spec = small(domain=[axis(96), axis(96)], time={"end": 30, "step": 0.01})
+    seconds = cglsim.simulate(spec, threads=1).attrs["seconds"]
+    # A job of a minute works for half of it, so this takes at least three.
+    spec["time"]["end"] = end = round(30 * 85 / seconds)
+    write(folder / "s.yaml", spec)
+    options = [*SLURM, "--retries", "1", "--config", "studies=s.yaml", "max_minutes=1"]
+    snakemake(folder, "results/s/trajectory.zarr", *options)
+    jobs = subprocess.check_output(
+        ["scontrol", "--oneliner", "show", "job"], text=True
+    ).splitlines()
+    legs = [job for job in jobs if str(folder) in job and "run_trajectory" in job]
+    assert len(legs) >= 3
+    assert all("TimeLimit=00:01:00" in job and "TIMEOUT" not in job for job in legs)
+    assert cglsim.open_run(folder / "results/s").attrs["steps"] == 100 * end
 
 
 def test_a_job_that_reaches_its_time_limit_is_retried_from_its_checkpoint(folder):
@@ -84,9 +139,7 @@ def test_a_job_that_reaches_its_time_limit_is_retried_from_its_checkpoint(folder
             and process.poll() is None
         ):
             time.sleep(0.1)
-        (job,) = subprocess.check_output(
-            ["squeue", "--noheader", "--format", "%i"], text=True
-        ).split()
+        job = queued(process)
         # Slurm's shortest limit is a minute, so hold the job until it has passed.
         subprocess.run(["scontrol", "update", f"JobId={job}", "TimeLimit=1"], check=True)
         subprocess.run(["scancel", "--signal", "STOP", job], check=True)

@@ -10,7 +10,7 @@ from ruamel.yaml import YAML
 
 import cglsim
 from cglsim.study.study import load_study
-from tests.support import ROOT, snakemake, write
+from tests.support import ROOT, snakemake, tabulated, write
 
 EXAMPLES = sorted((ROOT / "config" / "examples").glob("*.yaml"))
 PAGES = [ROOT / "README.md", ROOT / "config" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -27,6 +27,7 @@ def made_small(path):
     return changes | {"sweep": corners or None}
 
 
+@pytest.mark.slow
 def test_the_examples_run(folder):
     for path in EXAMPLES:
         write(folder / "small" / path.name, made_small(path))
@@ -47,8 +48,7 @@ def test_the_hysteresis_example_shows_it(folder):
         "extends": str(ROOT / "config" / "examples" / "hysteresis.yaml"),
         "sweep": {"equation.alpha2": [-1, -0.4, 0.4]},
     }
-    write(folder / "loop.yaml", study)
-    snakemake(folder, "results/loop/sweep.csv", "--config", "studies=loop.yaml")
+    tabulated(write(folder / "loop.yaml", study), folder / "results")
     peaks = (
         pd.read_csv(folder / "results/loop/sweep.csv").set_index(["alpha2", "direction"]).max_abs
     )
@@ -60,6 +60,7 @@ def blocks(language):
     return [block for page in PAGES for block in pattern.findall(page.read_text())]
 
 
+@pytest.mark.slow
 def test_the_docs_examples_run(folder):
     """A YAML or CSV block is saved under the name in its first line, and then everything runs."""
     for block in blocks("yaml") + blocks("csv"):
@@ -80,6 +81,27 @@ def test_the_docs_examples_run(folder):
     for block in blocks("snakemake"):
         (folder / "other.smk").write_text(block)
         assert "cgl_run_" in snakemake(folder, "--snakefile", "other.smk", "--dry-run", "cgl_all")
+
+
+@pytest.mark.slow
+def test_the_default_workflow_is_brief_and_small_and_has_every_rule(folder):
+    assert len(snakemake(folder).splitlines()) <= 60
+    assert sum(path.stat().st_size for path in (folder / "results").rglob("*")) <= 100e6
+    log = (folder / "results/_logs/workflow.log").read_text()
+    rules = ("run_prerun", "run_reference", "time_methods", "run_points", "run_trajectory")
+    assert [rule for rule in rules if f"rule {rule}:" not in log] == []
+
+
+@pytest.mark.slow
+def test_the_notebook_shows_progress_and_figures(tmp_path):
+    import nbclient
+    import nbformat
+
+    notebook = nbformat.read(ROOT / "docs" / "sweep.ipynb", as_version=4)
+    nbclient.execute(notebook, cwd=tmp_path, kernel_name="python3", timeout=600)
+    shown = [each.get("data", {}) for cell in notebook.cells for each in cell.get("outputs", ())]
+    assert any("<progress" in data.get("text/html", "") for data in shown)
+    assert sum("image/png" in data for data in shown) == 3
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

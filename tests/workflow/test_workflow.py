@@ -4,9 +4,7 @@ import os
 import shutil
 import signal
 import subprocess
-import sys
 import time
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -15,17 +13,17 @@ import xarray as xr
 
 import cglsim
 from cglsim.cli import main
-from cglsim.workflow.plan import Plan
 from tests.support import (
     BIN,
     COUPLED,
-    ROOT,
     axis,
+    command,
     distance,
     final,
     modified,
     small,
     snakemake,
+    tabulated,
     write,
 )
 
@@ -59,11 +57,15 @@ def computed(folder):
     return [line for log in logs for line in log.read_text().splitlines() if " Running " in line]
 
 
+@pytest.mark.slow
 def test_studies_from_files_to_the_report_and_through_edits(folder):
     write(folder / "studies" / "methods.yaml", METHODS)
     write(folder / "studies" / f"{ODD_NAME}.yaml", SWEEP)
-    run(folder)
+    printed = run(folder).splitlines()
     results = folder / "results"
+    assert len(printed) <= 60
+    assert printed[-1] == "Open results/index.html"
+    assert any("diverged at 2 points, such as alpha3 = 1, alpha2 = 1" in line for line in printed)
     assert sum("pre-run" in line for line in computed(folder)) == 1
     assert not (folder / "gone").exists()
 
@@ -72,6 +74,7 @@ def test_studies_from_files_to_the_report_and_through_edits(folder):
     assert table.status.tolist() == ["ok", "ok", "diverged", "ok", "ok", "ok", "ok"]
     assert table.resolved.dropna().tolist() == [True, True, True, False, True, True]
     assert table.order[1] == pytest.approx(2, abs=0.02)
+    assert table.order[table.tolerance.notna()].isna().all()
     plain = {key: METHODS[key] for key in ("equation", "domain", "initial")}
     coarse, fine = (
         final(plain | {"time": {"end": 1, "method": m, "steps": n}})
@@ -104,7 +107,8 @@ def test_studies_from_files_to_the_report_and_through_edits(folder):
     assert {"work_precision.pdf", "prerun.png", "dynamics.png", "regimes.pdf", "gallery.png"} <= {
         p.name for p in results.glob("*/figures/*")
     }
-    run(folder, "--report", "report.html")
+    for option in ("--dag", "--rulegraph", "--summary", "--list-changes=code", "--report"):
+        run(folder, option, cores=None)
     assert "work_precision" in (folder / "report.html").read_text()
 
     before = modified(results)
@@ -128,7 +132,60 @@ def test_studies_from_files_to_the_report_and_through_edits(folder):
     assert not computed(folder)
     assert len(pd.read_csv(results / ODD_NAME / "sweep.csv")) == 8
 
+    run(folder, "--delete-all-output", cores=None)
+    assert not (results / "index.html").exists()
 
+
+@pytest.mark.slow
+def test_one_file_follows_its_study_and_the_folder_heals(folder):
+    def seconds(*values, words=()):
+        write(folder / "studies/s.yaml", small(sweep={"equation.alpha2": list(values)}))
+        shutil.rmtree(folder / ".snakemake", ignore_errors=True)
+        snakemake(folder, "1.10/s/sweep.csv", *words, "--config", "studies=studies", "results=1.10")
+        assert pd.read_csv(folder / "1.10/s/sweep.csv").alpha2.tolist() == list(values)
+        return cglsim.open_run(folder / "1.10/s", alpha2=1).attrs["seconds"]
+
+    first = seconds(1, 2)
+    assert seconds(1, 3) == first
+    shutil.rmtree(folder / "1.10/_runs/packs")
+    second = seconds(1, 3)
+    assert second != first
+    assert seconds(1, 3, words=["--forceall"]) != second
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["snakemake", "-c2", "--config", "studies=s.yaml"],
+        ["cglsim", "run", "s.yaml", "-o", "results"],
+    ],
+    ids=["snakemake", "cglsim"],
+)
+def test_ctrl_c_gives_one_line_and_keeps_the_work(words, folder):
+    write(folder / "s.yaml", small(domain=[axis(96), axis(96)], time={"end": 1e4, "step": 0.01}))
+    process = subprocess.Popen(
+        [BIN / words[0], *words[1:]],
+        cwd=folder,
+        env=os.environ | {"CGLSIM_CHECKPOINT_SECONDS": "0.05"},
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    while not list(folder.glob("results/_runs/*/checkpoint.npz")) and process.poll() is None:
+        time.sleep(0.05)
+    refused = command("clean", folder / "results", "--yes")
+    os.killpg(process.pid, signal.SIGINT)
+    printed = process.communicate(timeout=120)[1].rpartition("Building DAG of jobs...")[2]
+    (line,) = (line for line in printed.strip().splitlines() if "%" not in line)
+    assert "Finished work is kept" in line
+    assert process.returncode != 0
+    assert (refused, command("clean", folder / "results", "--yes")) == (2, 0)
+    assert list(folder.glob("results/_runs/*/checkpoint.npz"))
+
+
+@pytest.mark.slow
 def test_a_point_that_fails_is_named_and_stops_no_other(folder):
     sweep = {"parameters.a": [1, 0, 2]}
     convergence = {"steps": {"if2": [10, 20]}}
@@ -136,7 +193,9 @@ def test_a_point_that_fails_is_named_and_stops_no_other(folder):
         folder / "studies" / "s.yaml",
         small(initial={"expression": "1/a"}, sweep=sweep, convergence=convergence),
     )
-    assert "s at a = 0: initial.expression: in '1/a'" in run(folder, expect=1)
+    printed = run(folder, "--retries", "2", "--latency-wait", "1", expect=1)
+    assert "s at a = 0: initial.expression: in '1/a'" in printed
+    assert "issing files" not in printed
     assert pd.read_csv(folder / "results/s/sweep.csv").status.tolist() == ["ok", "failed", "ok"]
     table = pd.read_csv(folder / "results/s/convergence.csv")
     assert (table.a.tolist(), table.error.notna().tolist()) == (
@@ -147,6 +206,7 @@ def test_a_point_that_fails_is_named_and_stops_no_other(folder):
     assert "run_points" in run(folder, "--dry-run")
 
 
+@pytest.mark.slow
 def test_continuation_shows_hysteresis_and_a_distributed_scheduler_aggregates_it(folder):
     from distributed import LocalCluster
 
@@ -174,7 +234,7 @@ def test_continuation_shows_hysteresis_and_a_distributed_scheduler_aggregates_it
     )
 
 
-def test_continuation_does_not_stay_on_an_unstable_state(folder):
+def test_continuation_does_not_stay_on_an_unstable_state(tmp_path):
     spec = small(
         equation={"c1": 2},
         domain=[axis(256, interval=(0, 50))],
@@ -182,20 +242,18 @@ def test_continuation_does_not_stay_on_an_unstable_state(folder):
         time={"end": 400, "step": 0.05},
         sweep={"equation.c3": [0, 1.5], "continuation": "c3"},
     )
-    write(folder / "studies/s.yaml", spec)
-    run(folder, "results/s/sweep.csv")
-    regimes = pd.read_csv(folder / "results/s/sweep.csv").regime
+    results = tabulated(write(tmp_path / "s.yaml", spec), tmp_path)
+    regimes = pd.read_csv(results / "sweep.csv").regime
     assert regimes[:2].tolist() == ["uniform", "defect_turbulence"]
 
 
-def test_a_point_of_a_sweep_can_be_a_study_of_its_own(folder):
-    write(folder / "studies/a.yaml", small(sweep={"equation.beta3": [0.2, 1]}))
-    write(folder / "studies/b.yaml", small())
-    run(folder, "results/a/sweep.csv")
-    run(folder, "results/b/trajectory.zarr")
-    assert np.array_equal(cglsim.open_run(folder / "results/b").u[-1], final(small())[0])
+def test_a_point_of_a_sweep_can_be_a_study_of_its_own(tmp_path):
+    tabulated(write(tmp_path / "a.yaml", small(sweep={"equation.beta3": [0.2, 1]})), tmp_path)
+    results = tabulated(write(tmp_path / "b.yaml", small()), tmp_path)
+    assert np.array_equal(cglsim.open_run(results).u[-1], final(small())[0])
 
 
+@pytest.mark.slow
 def test_a_killed_workflow_goes_on_from_its_checkpoint(folder):
     spec = small(
         domain=[axis(96), axis(96)], time={"end": 100, "steps": 20000}, output={"every": 10}
@@ -226,6 +284,7 @@ def test_a_killed_workflow_goes_on_from_its_checkpoint(folder):
     assert any("Continuing" in log.read_text() for log in folder.glob("results/_logs/run-*.log"))
 
 
+@pytest.mark.slow
 def test_as_a_module_with_an_input_file_that_changes(tmp_path):
     write(tmp_path / "s.yaml", small(initial={"file": "u.npy"}))
     (tmp_path / "Snakefile").write_text(
@@ -248,50 +307,3 @@ def test_a_mistake_stops_the_workflow_before_any_job(folder):
     assert "bad.yaml: equation.betta3: unknown key; did you mean `beta3`?" in printed
     assert "Traceback" not in printed
     assert not (folder / "results").exists()
-
-
-def plan(results, studies="config/paper", cores=8, local=True):
-    workflow = SimpleNamespace(
-        is_main_process=True, cores=cores, local_exec=local, remote_exec=False
-    )
-    return Plan({"studies": str(ROOT / studies), "results": str(results)}, workflow)
-
-
-def test_files_that_the_workflow_did_not_make_are_not_replaced(tmp_path):
-    (tmp_path / "index.html").write_text("mine")
-    with pytest.raises(cglsim.SpecError, match="no record of making it"):
-        plan(tmp_path)
-
-
-@pytest.mark.parametrize(("cores", "real"), [(8, 2), (8, 3), (2, 16), (1, 2)])
-def test_cores_are_never_oversubscribed_and_timed_jobs_run_alone(
-    cores, real, tmp_path, monkeypatch
-):
-    monkeypatch.setattr("cglsim.workflow.plan.usable_cores", lambda: real)
-    planned = plan(tmp_path, "config/reduced", cores)
-    for name, job in planned.jobs.items():
-        wildcards = SimpleNamespace(job=name)
-        claimed, used = (
-            planned.claimed_threads(wildcards),
-            planned.job_context(wildcards, None)["threads"],
-        )
-        assert used / min(real, cores) <= claimed / cores
-        assert job.kind != "timed" or claimed == cores
-
-
-def test_resources_follow_the_spec_and_grow_on_retry(tmp_path):
-    planned = plan(tmp_path, local=False)
-    jobs = sorted(planned.jobs.values(), key=lambda job: job.memory)
-    least, most = (SimpleNamespace(job=job.name) for job in (jobs[0], jobs[-1]))
-    assert planned.megabytes(least, 1) < planned.megabytes(most, 1) < planned.megabytes(most, 2)
-    assert planned.minutes(most, 1) < planned.minutes(most, 2)
-    assert planned.claimed_threads(most) == 8
-
-
-def test_planning_imports_neither_numba_nor_matplotlib(tmp_path):
-    script = "from tests.workflow.test_workflow import plan; import sys\n"
-    script += "plan(sys.argv[1]); print(*sys.modules)"
-    loaded = subprocess.check_output(
-        [sys.executable, "-c", script, tmp_path], cwd=ROOT, text=True
-    ).split()
-    assert not {"numba", "matplotlib"}.intersection(loaded)
