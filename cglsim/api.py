@@ -53,8 +53,7 @@ def simulate(
         return single.in_memory().to_dataset().assign_attrs(figures)
     from cglsim.store.opening import annotate
 
-    single.to_store(Path(store), overwrite)
-    annotate(Path(store), figures)
+    annotate(Path(store), single.to_store(Path(store), overwrite).attrs | figures)
     return open_run(store)
 
 
@@ -89,9 +88,7 @@ def run_study(
     from cglsim.workflow.launch import launch
     from cglsim.workflow.preflight import preflight
 
-    source = _source(spec)
-    study = load_study(source) if isinstance(source, Path) else load_study(Path("study"), source)
-    study.name = study.name if name is None else str(name)
+    study = load_study(_source(spec), None if name is None else str(name))
     preflight(study)
     problem, folder = (
         launch(study, Path(results), threads, afresh),

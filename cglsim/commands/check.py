@@ -5,6 +5,7 @@ from __future__ import annotations
 from argparse import Namespace
 
 from cglsim.compute.kernel_cache import has_kernels
+from cglsim.initial.files import reading_notes
 from cglsim.jobs.batching import Batcher, Job
 from cglsim.simulation.capacity import size_text, usable_cores, usable_memory
 from cglsim.spec.equation_text import equation_lines
@@ -28,6 +29,8 @@ def main(arguments: Namespace) -> None:
         swept = study.sweep.names if study.sweep else ()
         for line in equation_lines([point.spec for point in study.points], swept):
             print(f"  {line}")
+        for note in reading_notes(study.points[0].spec):
+            print(f"  {note}")
         print(f"  runs:   {len(tasks)}, in {len(jobs)} job{'s' * (len(jobs) > 1)}")
         print(
             f"  steps:  {sum(cost.steps for cost in costs)}"

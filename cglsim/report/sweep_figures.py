@@ -13,7 +13,6 @@ from cglsim.report.sweep_layout import SweepLayout
 from cglsim.spec.observable_names import describe
 
 _MARKERS = "os^Dv<"
-_SLIPS_NOTE = " Slips cancel between samples: for their rate, shorten `observables.every`."
 
 _Slices = list[tuple[str, pd.DataFrame]]
 
@@ -43,7 +42,6 @@ def observable_drawings(layout: SweepLayout, names: list[str]) -> Iterator[Drawi
         for draw in [_maps] * (layout.y.centres.size > 2) + [_curves] * (not layout.scattered):
             drawing = draw(layout, [each], names, note)
             drawing.name += f"_{number}" * (len(slices) > 1)
-            drawing.caption += _SLIPS_NOTE * any(name.startswith("phase_slips") for name in names)
             yield drawing
 
 

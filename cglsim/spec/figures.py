@@ -11,13 +11,12 @@ from typing import Annotated, Any, Self
 from pydantic import (
     AfterValidator,
     BeforeValidator,
-    ValidationInfo,
     WithJsonSchema,
     model_validator,
 )
 
 from cglsim.spec.errors import SpecError, brief, suggestion
-from cglsim.spec.values import OneOrMore, Positive, Real, Section, one_of, scope_of, to_real
+from cglsim.spec.values import OneOrMore, Positive, Real, Section, one_of, to_real
 
 QUANTITIES = ("modulus", "intensity", "real", "imag", "phase")
 Quantity = one_of(QUANTITIES, "quantity")
@@ -55,16 +54,12 @@ def _label(text: str) -> str:
     return text
 
 
-def _style(given: Any, info: ValidationInfo) -> Any:
+def _style(given: Any) -> Any:
     """A file becomes its settings, so that an edit of it is noticed and a store can keep it."""
     import matplotlib.style
 
-    if isinstance(given, str | Path) and Path(given).suffix:
-        given = (
-            given
-            if given in matplotlib.style.library
-            else _read_style(scope_of(info).folder / Path(given).expanduser())
-        )
+    if str(given).endswith(".mplstyle"):
+        given = _read_style(Path(given).expanduser())
     if not isinstance(given, Mapping):
         if given not in (names := ["default", *matplotlib.style.available]):
             raise SpecError(f"unknown style {brief(given)}; {suggestion(given, names)}")

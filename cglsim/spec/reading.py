@@ -63,6 +63,9 @@ def resolve(
     document: Mapping[str, Any], folder: Path, within: tuple[Path, ...] = ()
 ) -> dict[str, Any]:
     own = {key: value for key, value in document.items() if key not in ("extends", "$schema")}
+    figures = own.get("figures")
+    if isinstance(figures, Mapping) and str(figures.get("style")).endswith(".mplstyle"):
+        own["figures"] = {**figures, "style": str(folder / Path(figures["style"]).expanduser())}
     if document.get("extends") is None:
         return own
     with located("extends"):

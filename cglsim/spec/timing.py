@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 from typing import Annotated, Self
 
@@ -137,10 +137,11 @@ class Time(Stepping):
 
 def _moments_in(scope: Scope) -> list[float]:
     """The times that the file's other sections want on a step. Their errors are told later."""
-    moments = []
-    for key, section in (("output", Output), ("observables", Observables)):
+    moments, observables = [], scope.document.get("observables")
+    sampling = {"every": observables.get("every")} if isinstance(observables, Mapping) else {}
+    for given in (scope.document.get("output") or {}, sampling):
         with contextlib.suppress(SpecError):
-            moments += section.read(scope.document.get(key) or {}, scope).moments()
+            moments += Output.read(given, scope).moments()
     return moments
 
 

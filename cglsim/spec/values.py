@@ -27,6 +27,7 @@ class Scope(NamedTuple):
 
     parameters: Mapping[str, float] = {}
     folder: Path = Path()
+    document: Mapping[str, Any] = {}  # all that is being read, for advice that must suit it
 
 
 def scope_of(info: ValidationInfo) -> Scope:
@@ -60,6 +61,8 @@ class Section(pydantic.BaseModel):
 
     @classmethod
     def read(cls, given: Any, scope: Scope | None = None) -> Self:
+        if scope and isinstance(given, Mapping):
+            scope = scope._replace(document=given)
         try:
             return cls.model_validate(given, context=scope)
         except pydantic.ValidationError as failure:

@@ -74,4 +74,4 @@ def _fewest_stable_steps(spec: RunSpec) -> int | None:
     if stable(spec.time.steps):
         return None
     fewest = spec.time.steps + bisect.bisect_left(range(spec.time.steps, 2**50), True, key=stable)
-    return spec.time.fitting_steps(fewest, [*spec.output.moments(), *spec.observables.moments()])
+    return spec.time.fitting_steps(fewest, [*spec.output.moments(), spec.observables.every or end])

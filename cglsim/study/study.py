@@ -15,7 +15,7 @@ import numpy as np
 from cglsim.spec.errors import SpecError, brief, located, suggestion, unknown_key
 from cglsim.spec.expressions import parse
 from cglsim.spec.observable_names import SUMMARIES, observables_of, of_field
-from cglsim.spec.reading import overlay, read_document
+from cglsim.spec.reading import overlay, read_document, resolve
 from cglsim.spec.run import RunSpec, scope_for
 from cglsim.spec.settings import Settings
 from cglsim.spec.values import Scope
@@ -81,10 +81,16 @@ def split(document: Mapping[str, Any]) -> tuple[dict[str, Any], Settings, dict[s
     return run, Settings.read(settings), rest
 
 
-def load_study(path: Path) -> Study:
-    with located(file=path):
-        run, settings, sections = split(read_document(path))
-        study, scope = Study(path.stem, path, settings), scope_for(run, path.parent)
+def load_study(source: Path | Mapping[str, Any], name: str | None = None) -> Study:
+    """The files that a mapping names are relative to the working folder."""
+    path = source if isinstance(source, Path) else Path("study")
+    with located(file=path if path is source else None):
+        document = read_document(source) if isinstance(source, Path) else resolve(source, Path())
+        run, settings, sections = split(document)
+        study, scope = (
+            Study(path.stem if name is None else name, path, settings),
+            scope_for(run, path.parent),
+        )
         if "sweep" in sections:
             with located("sweep"):
                 study.sweep = Sweep(sections["sweep"], scope, "convergence" in sections)

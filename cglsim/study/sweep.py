@@ -95,7 +95,8 @@ class Sweep:
             _require_few(span.count or 0)
             values = _spread(span, np.linspace(0, 1, span.count or 0))
             return Factor({key: values}, logarithmic={key} if span.scale == "log" else set())
-        given = given if isinstance(given, list) else [given]
+        given = given.tolist() if isinstance(given, np.ndarray) else given
+        given = list(given) if isinstance(given, list | tuple | range) else [given]
         if not given:
             raise SpecError("it has no values")
         return Factor({key: self._values(given)})

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from cglsim.initial.building import smooth_part
 from cglsim.spec.errors import SpecError, located
 from cglsim.spec.figures import QUANTITIES
-from cglsim.spec.observable_names import SUMMARIES, observables_of, of_field
+from cglsim.spec.observable_names import MEASUREMENTS, SUMMARIES, observables_of, of_field
 from cglsim.spec.run import RunSpec
 from cglsim.spec.spectrum import require_usable_eigenbasis
 from cglsim.study.cautions import cautions
@@ -40,7 +40,7 @@ def preflight(study: Study) -> None:
 
 def _require_drawable(study: Study) -> None:
     figures, spec = study.settings.figures, study.points[0].spec
-    observables = [*observables_of(len(spec.domain)), *SUMMARIES, "spectrum"]
+    observables = [*observables_of(len(spec.domain)), *SUMMARIES, *MEASUREMENTS, "spectrum"]
     names = [*study.points[0].values, *spec.coordinates, "t", "k", *QUANTITIES]
     names += [of_field(name, field) for field in spec.field_names for name in observables]
     figures.require_among(

@@ -63,19 +63,20 @@ def make(step: str, order: dict[str, Any], errors: Mapping[str, str]) -> None:
 def _publish_trajectory(analysis: _Analysis) -> Record:
     from cglsim.analysis.findings import trajectory_findings
     from cglsim.store.opening import annotate, read_store
-    from cglsim.verdict.judging import judge
+    from cglsim.verdict.judging import judge, with_verdict
 
     study, cache = analysis.study, analysis.cache
     point = study.trajectory
     assert point is not None and point.run is not None
     finer = cache.get(point.half_step.name) if point.half_step else None
     run = read_store(store := cache.store_path(point.run.name))
-    attrs = judge(run, study.settings, finer).as_attrs() | study.settings.figures.as_attrs()
+    attrs = with_verdict(run.attrs, judge(run, study.settings, finer))
+    attrs |= study.settings.figures.as_attrs()
     with replacing_folder(analysis.folder / "trajectory.zarr") as draft:
         link_tree(store, draft)
         annotate(draft, attrs)
         (draft / ".snakemake_timestamp").touch()  # it marks the store as the workflow's
-    return trajectory_findings(run.attrs | attrs, is_dynamics=point is not study.points[0])
+    return trajectory_findings(attrs, is_dynamics=point is not study.points[0])
 
 
 def _tabulate_convergence(analysis: _Analysis) -> Record:
