@@ -65,7 +65,13 @@ class Look:
         return (self.settings.width or self._size[0] or WIDTH) < _NARROW
 
     def panels(
-        self, count: int, columns: int, height: float, width: float = 0, **options: Any
+        self,
+        count: int,
+        columns: int,
+        height: float,
+        width: float = 0,
+        stack: bool = True,
+        **options: Any,
     ) -> tuple[Figure, list[Any]]:
         """`height` is that of one row at the usual width, in inches."""
         if self.single and count > 1:
@@ -76,7 +82,7 @@ class Look:
             return self._ax.figure, [self._ax]
         columns = min(count, columns)
         width = width or (WIDTH if columns > 1 else 0.75 * WIDTH)
-        if self.narrow:
+        if self.narrow and stack:
             # Labels keep their size, so a panel cannot shrink in proportion.
             width, columns = min(width / columns, 4.2), 1
         rows = math.ceil(count / columns)

@@ -76,10 +76,12 @@ def _planes(quantities: list[Snapshots], look: Look) -> Figure:
     (x, y), times = first.nodes, first.chosen(4 if len(first.fields) < 3 else 3)
     chosen = [(index, *kind) for index in times for kind in kinds]
     columns, shape = min(max(len(kinds), 2), len(chosen)), np.ptp(edges(y)) / np.ptp(edges(x))
-    if len(quantities) > 1 and not look.narrow:
+    if len(quantities) > 1 and len(times) > 1 and not look.narrow:
         chosen, columns = [(index, *kind) for kind in kinds for index in times], len(times)
     height = min(5.4 / columns, 3.4) * np.clip(shape, 0.35, 1.3) + 0.3
-    figure, axes = look.panels(len(chosen), columns, height, sharex=True, sharey=True)
+    height += 0.9 * look.narrow
+    figure, axes = look.panels(len(chosen), columns, height, stack=False, sharex=True, sharey=True)
+    place = "bottom" if look.narrow and columns > 1 else "right"
     for snapshots in quantities:
         own = [
             (ax, i, f) for ax, (i, each, f) in zip(axes, chosen, strict=True) if each is snapshots
@@ -97,7 +99,7 @@ def _planes(quantities: list[Snapshots], look: Look) -> Figure:
         label = ", ".join(map(snapshots.label, snapshots.fields))
         highest = meshes[pictures.max(axis=(1, 2)).argmax()]
         look.colour_bar(
-            highest, [each[0] for each in own], snapshots.name, label, shrink=0.7, aspect=20
+            highest, [each[0] for each in own], snapshots.name, label, shrink=0.7, location=place
         )
     return figure
 

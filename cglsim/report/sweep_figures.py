@@ -56,7 +56,7 @@ def _maps(layout: SweepLayout, slices: _Slices, names: list[str], note: str) -> 
     look = layout.look
     statistics = ["mean", "std"][: 1 + (layout.pooled and not look.single)]
     wanted = [(*each, name, s) for each in slices for name in names for s in statistics]
-    figure, axes = look.panels(len(wanted), 2, 2.5 if len(wanted) > 1 else 3.2)
+    figure, axes = look.panels(len(wanted), 2, 2.5 if len(wanted) > 1 or look.narrow else 3.2)
     for ax, (title, rows, name, statistic) in zip(axes, wanted, strict=True):
         cells = layout.cells(rows)[name].agg(statistic).reset_index()
         values, label = cells[name].to_numpy(), look.label(name, describe(name))

@@ -9,7 +9,9 @@ from cglsim.methods import METHODS
 from cglsim.spec.domain import AxisSpec
 from cglsim.spec.run import RunSpec
 
-_SECONDS_PER_POINT = 2e-9  # one exponential, along one periodic axis, on one core
+_SECONDS_PER_POINT = 4e-9  # one exponential, along one periodic axis, on one core
+_SECONDS_PER_RUN = 0.02
+_CHECKS = 1.3  # a run that records observables is also checked, and examined at its end
 _POINTS_PER_THREAD = 2**15
 
 
@@ -30,7 +32,15 @@ def estimate(spec: RunSpec) -> Cost:
     work = method.work * per_axis * (4 if spec.dealias else 1)
     work += 20 * bool(equation.noise) + 10 * method.order * bool(equation.forcing)
     steps = time.steps or _guess_steps(spec)
-    seconds = steps * (points * work * _SECONDS_PER_POINT + 1e-6) * (1 + spec.observables.lyapunov)
+    step = points * work * _SECONDS_PER_POINT + 1e-6
+    if time.tolerance:
+        step = 2 * step + 1e-4  # its error is estimated, and Python chooses the next
+    every = spec.observables.every
+    samples = spec.observables.record * (
+        time.end / every if every else min(256, steps / (64 if spec.points > 2**15 else 1) + 2)
+    )
+    seconds = steps * step * (1 + spec.observables.lyapunov) + samples * (1e-4 + 3e-8 * points)
+    seconds *= _CHECKS if spec.observables.record else 1
     setup = sum(n**3 for n in matrices) * 5e-9 * (10 if time.tolerance else 1)
 
     arrays = 4 + method.order // 2 + 3 * bool(time.tolerance) + 8 * modal + 3 * bool(equation.noise)
@@ -38,11 +48,10 @@ def estimate(spec: RunSpec) -> Cost:
     # In 1D the tables of the transform are many times the state.
     tables = 60 * points * 16 if len(spec.domain) == 1 else 0
     memory = arrays * spec.state_bytes + tables + 12 * 16 * max(matrices, default=0) ** 2
-    samples = time.end / spec.observables.every if spec.observables.every else 256
-    records = spec.observables.record * samples * (4 * spec.observables.spectrum_bins + 160)
+    records = samples * (4 * spec.observables.spectrum_bins + 160)
     disk = (spec.output.count(time) + bool(time.tolerance)) * spec.state_bytes + int(records)
     threads = 1 if len(spec.domain) == 1 else max(1, points // _POINTS_PER_THREAD)
-    return Cost(steps, seconds + setup + 5e-3, threads, memory, disk)
+    return Cost(steps, seconds + setup + _SECONDS_PER_RUN, threads, memory, disk)
 
 
 def _axis_work(axis: AxisSpec, modal: bool) -> float:
