@@ -20,7 +20,7 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 def read_convergence(path: Path) -> pd.DataFrame:
     """With the settings of the study's figures, if they were drawn, among its `attrs`."""
     kinds = {"resolved": "boolean", "agrees": "boolean", "steps": "Int64", "threads": "Int64"}
-    table = pd.read_csv(path, dtype=kinds, float_precision="round_trip")
+    table = pd.read_csv(path, dtype=kinds)
     if not {"method", "error", "reference_error"} <= set(table):
         raise SpecError("it is not a convergence table; for a sweep, name its folder", file=path)
     with contextlib.suppress(OSError, ValueError, KeyError):

@@ -36,7 +36,7 @@ def main(arguments: Namespace) -> None:
             f"  steps:  {sum(cost.steps for cost in costs)}"
             + " (variable steps are guessed)" * guessed
         )
-        print(f"  time:   roughly {_wait(study, jobs):.0f} s on the {usable_cores()} cores here")
+        print(f"  time:   roughly {_wait(study, jobs):.0f} s on this machine, if no run is cached")
         print(f"  memory: {size_text(memory)} for the largest run")
         print(f"  disk:   {size_text(sum(cost.disk for cost in costs))}")
         if memory > usable_memory():

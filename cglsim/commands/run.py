@@ -21,7 +21,8 @@ def main(arguments: Namespace) -> None:
     output = arguments.output
     with located(file=arguments.file):
         _, settings, sections = split(read_document(arguments.file))
-    if _is_store(output) if output else not sections:
+    to_store = not sections and (arguments.overwrite or not output)
+    if to_store or (output and _is_store(output)):
         if sections:
             raise SpecError(
                 "this is a study of many runs, so name a folder for it, not a store",

@@ -28,6 +28,11 @@ class Look:
         """With `ax`, or `pyplot` to make one, a drawing must fit into that one panel."""
         self.settings, self._ax, self._pyplot = settings or Figures(), ax, pyplot
         self.single = pyplot or ax is not None
+        if pyplot:
+            from matplotlib.pyplot import draw_if_interactive
+
+            # A notebook's backend starts here. Within a style, its settings would be undone.
+            draw_if_interactive()
         self._used: set[str] = set()
         self._size: Any = (None, None)
 

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from cglsim.workflow.plan import Plan
 
 _PAGE = "_page"
+_MOST_DOUBLINGS = 4
 
 
 class Rules:
@@ -85,7 +86,7 @@ class Rules:
         return int(cores if needs.alone else min(cores, claim))
 
     def megabytes(self, wildcards: Any, attempt: int) -> int:
-        setbacks = min(attempt - 1 - self._order(wildcards).pauses(), 2)
+        setbacks = min(attempt - 1 - self._order(wildcards).pauses(), _MOST_DOUBLINGS)
         return math.ceil(self._needs_of(wildcards).megabytes * 2 ** max(setbacks, 0))
 
     def minutes(self, wildcards: Any, threads: int, attempt: int) -> int:
