@@ -53,7 +53,8 @@ def simulate(
         return single.in_memory().to_dataset().assign_attrs(figures)
     from cglsim.store.opening import annotate
 
-    annotate(Path(store), single.to_store(Path(store), overwrite).attrs | figures)
+    single.to_store(Path(store), overwrite)
+    annotate(Path(store), figures)
     return open_run(store)
 
 
@@ -194,8 +195,9 @@ def steady_state(
     from cglsim.jobs.single import SingleRun
     from cglsim.jobs.steady import find_steady_state
 
-    source = spec if isinstance(spec, Mapping) else Path(spec)
-    return find_steady_state(SingleRun(source, initial, threads, stepped=initial is None).run)
+    return find_steady_state(
+        SingleRun(_source(spec), initial, threads, stepped=initial is None).run
+    )
 
 
 def snakefile() -> str:

@@ -56,7 +56,7 @@ def _one_run(arguments: Namespace, figures: dict[str, str]) -> None:
     print(*equation_lines([spec]), sep="\n", flush=True)
     with progress_display(arguments.file.stem, spec.time.end) as single.run.progress:
         attrs = single.to_store(store, arguments.overwrite).attrs
-    annotate(store, attrs | figures)
+    annotate(store, figures)
     if attrs["status"] == "ok":
         print(f"{store}: ok, {attrs['steps']} steps in {attrs['seconds']:.3g} s; {attrs['regime']}")
     else:
