@@ -40,7 +40,8 @@ def simulate(
 
     Returns:
         The fields `u`, `v`, … over (time, x, y, z), and the observables over `sample`. Among the
-        attributes are `status`, `seconds`, `regime` and `doubts`.
+        attributes are `status`, `seconds`, and the verdict: `regime`, `motion`, `reason`, `doubts`
+        and the numbers behind them. If there are doubts, one warning gives them all.
 
     Raises:
         SpecError: For bad input. A run that diverges is a result, with the status "diverged".
@@ -50,12 +51,16 @@ def simulate(
     single = SingleRun(_source(spec), initial, threads)
     figures = single._settings.figures.as_attrs()
     if store is None:
-        return single.in_memory().to_dataset().assign_attrs(figures)
-    from cglsim.store.opening import annotate
+        run = single.in_memory().to_dataset().assign_attrs(figures)
+    else:
+        from cglsim.store.opening import annotate
 
-    single.to_store(Path(store), overwrite)
-    annotate(Path(store), figures)
-    return open_run(store)
+        single.to_store(Path(store), overwrite)
+        annotate(Path(store), figures)
+        run = open_run(store)
+    if run.attrs["advice"]:
+        warnings.warn(f"This run is in doubt.\n{run.attrs['advice']}", stacklevel=2)
+    return run
 
 
 def run_study(

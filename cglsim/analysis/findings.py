@@ -17,7 +17,7 @@ def trajectory_findings(attrs: Mapping[str, Any], is_dynamics: bool = False) -> 
     """A study's `dynamics` is there to show how the state develops, so it need not settle."""
     subject, advice = "the dynamics: " * is_dynamics, attrs["advice"].splitlines()
     if attrs["status"] != "ok":
-        outcome = f"diverged at t = {attrs['diverged_at']:.6g}: {attrs['reason']}"
+        outcome = attrs["reason"]
     elif is_dynamics and "transient" in attrs["doubts"].split():
         outcome, advice = (
             "still developing at its end",
@@ -25,7 +25,10 @@ def trajectory_findings(attrs: Mapping[str, Any], is_dynamics: bool = False) -> 
         )
     else:
         outcome = attrs["reason"]
-    return Record(findings=[subject + outcome], warnings=[subject + line for line in advice])
+    notes = [attrs["initial_note"]] if "initial_note" in attrs else []
+    return Record(
+        findings=[subject + outcome, *notes], warnings=[subject + line for line in advice]
+    )
 
 
 def sweep_findings(table: pd.DataFrame, swept: list[str]) -> Record:

@@ -7,6 +7,7 @@ import dataclasses
 import json
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,9 +15,11 @@ import xarray as xr
 
 from cglsim.analysis.tables import read_convergence
 from cglsim.spec.errors import SpecError, brief, located, suggestion
+from cglsim.spec.observable_names import MEASUREMENTS
+from cglsim.spec.settings import Trust
 from cglsim.store.format import RunData
 from cglsim.store.opening import open_dataset, read_attrs
-from cglsim.store.run_cache import Reader, RunCache
+from cglsim.store.run_cache import Reader, RunCache, evidence_name
 
 _HOMES = dict.fromkeys(("work_precision", "convergence", "tolerance"), "convergence.csv")
 _HOMES |= dict.fromkeys(("regimes", "gallery"), "sweep.zarr")
@@ -76,7 +79,7 @@ def run_at_point(path: Path, values: Mapping[str, str]) -> RunData:
     return dataclasses.replace(run, attrs=run.attrs | attrs)
 
 
-def _point(path: Path, values: Mapping[str, float | str]) -> tuple[RunCache, str, dict[str, str]]:
+def _point(path: Path, values: Mapping[str, float | str]) -> tuple[RunCache, str, dict[str, Any]]:
     """Where the run is, and what the sweep adds to its attributes."""
     if "study" not in read_attrs(path):
         raise SpecError("it is a single run, so there is no point to choose")
@@ -95,11 +98,18 @@ def _point(path: Path, values: Mapping[str, float | str]) -> tuple[RunCache, str
     point = sweep.isel(dict(zip(sweep["run"].dims, found[0], strict=True)))
     if point["status"].values == "failed":
         raise SpecError(f"this point failed: {point['message'].values}")
-    attrs = {
-        n: str(point[n].values) for n in ("regime", "doubts", "reason", "advice") if n in point
-    }
-    attrs["figures"] = json.dumps(json.loads(sweep.attrs["settings"]).get("figures", {}))
-    return RunCache(path.resolve().parents[1]), str(point["run"].values), attrs
+    words = ("regime", "doubts", "motion", "reason", "advice")
+    attrs: dict[str, Any] = {n: str(point[n].values) for n in words if n in point.data_vars}
+    for column, number in point.data_vars.items():
+        name = str(column).removeprefix("measured_")
+        if name.startswith(tuple(MEASUREMENTS)) and np.isfinite(number):
+            attrs[name] = float(number)
+    settings, name = json.loads(sweep.attrs["settings"]), str(point["run"].values)
+    attrs["figures"] = json.dumps(settings.get("figures", {}))
+    cache = RunCache(path.resolve().parents[1])
+    if (entry := evidence_name(name, Trust.read(settings.get("trust", {})).request())) in cache:
+        attrs["evidence"] = cache.get(entry).attrs["evidence"]
+    return cache, name, attrs
 
 
 def _matches(coordinate: xr.DataArray, value: float | str) -> xr.DataArray:

@@ -22,7 +22,7 @@ from cglsim.store.run_cache import Address, Reader
 from cglsim.study.study import Study
 from cglsim.verdict.judging import judge
 
-_WORDS = ["status", "regime", "doubts"]
+_WORDS = ["status", "regime", "doubts", "motion"]
 _LAST = ["seconds", "diverged_at", "message", "run", "reason", "advice"]
 
 
@@ -40,7 +40,11 @@ def sweep_table(
         table["benjamin_feir"] = criterion
     observables = [name for name in table if name not in (*_WORDS, *_LAST)]
     swept = pd.DataFrame([point.values for point in study.points])
-    return pd.concat([swept, table[[*_WORDS, *observables, *_LAST]]], axis=1)
+    # A parameter may be called `period` or `speed`, and then the name is its own.
+    table = table[[*_WORDS, *observables, *_LAST]].rename(
+        columns={n: f"measured_{n}" for n in swept}
+    )
+    return pd.concat([swept, table], axis=1)
 
 
 def _judge(points: Sequence[list[Address | None]], written: dict[str, Any]) -> list[dict[str, Any]]:
@@ -50,6 +54,7 @@ def _judge(points: Sequence[list[Address | None]], written: dict[str, Any]) -> l
             row: dict[str, Any] = {"status": "failed", "regime": "undecided", "doubts": ""}
             row |= {
                 "message": "",
+                "motion": "unknown",
                 "reason": "",
                 "advice": "",
                 "seconds": np.nan,

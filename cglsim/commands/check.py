@@ -31,6 +31,8 @@ def main(arguments: Namespace) -> None:
             print(f"  {line}")
         for note in reading_notes(study.points[0].spec):
             print(f"  {note}")
+        for note in reading_notes(study.points[0].spec):
+            print(f"  {note}")
         print(f"  runs:   {len(tasks)}, in {len(jobs)} job{'s' * (len(jobs) > 1)}")
         print(
             f"  steps:  {sum(cost.steps for cost in costs)}"

@@ -61,6 +61,8 @@ def _one_run(arguments: Namespace, figures: dict[str, str]) -> None:
         print(f"{store}: ok, {attrs['steps']} steps in {attrs['seconds']:.3g} s; {attrs['regime']}")
     else:
         print(f"{store}: diverged at t = {attrs['diverged_at']:.6g}; earlier snapshots are kept")
+    if "initial_note" in attrs:
+        print(attrs["initial_note"])
     print(f"Verdict: {attrs['reason']}")
     for line in attrs["advice"].splitlines():
         print(f"Doubt: {line}")

@@ -13,11 +13,17 @@ from cglsim.evidence.sampling import sampling_errors
 from cglsim.initial.files import reading_notes
 from cglsim.simulation import capacity
 from cglsim.simulation.self_check import checks_at_snapshots
+from cglsim.spec.cost import estimate
 from cglsim.spec.run import RunSpec
 from cglsim.store.evidence import Evidence
 from cglsim.store.format import RunData
 
-_STATES = 30  # in memory at once, beside the Krylov bases
+
+def evidence_for(spec: RunSpec, run: RunData, request: str, threads: int) -> str:
+    """As JSON. The run's own, if it answers this request."""
+    if Evidence.of(run.attrs).request == request:
+        return str(run.attrs["evidence"])
+    return examine(spec, run, request, threads).to_json()
 
 
 def examine(
@@ -36,7 +42,7 @@ def examine(
         evidence.sampling = sampling_errors(spec, run.final_state)
         if "checks" not in run.attrs:
             evidence.checks = checks_at_snapshots(spec, run, threads).to_json()
-        fits = _STATES * spec.equation.fields * spec.points * 16 < capacity.usable_memory()
+        fits = estimate(spec).examining < capacity.usable_memory()
         if asked["dynamics"] and spec.observables.record and not spec.equation.noise and fits:
             Examination(spec, run, threads, in_passing).add_to(evidence, asked["exponents"])
     return evidence

@@ -32,7 +32,9 @@ class Job:
 
     @property
     def memory(self) -> int:
-        return _INTERPRETER_BYTES + max(task.cost.memory for task in self.tasks)
+        return _INTERPRETER_BYTES + max(
+            task.cost.memory + task.cost.examining * bool(task.requests) for task in self.tasks
+        )
 
     def order(self, afresh: bool) -> dict[str, Any]:
         """All that the job's process needs to know, so that it need not read the study again."""
@@ -44,6 +46,7 @@ class Job:
                 "parent": task.parent and task.parent.name,
                 "preruns": [run_name(prerun) for prerun in task.spec.preruns().values()],
                 "seconds": task.cost.core_seconds,
+                "requests": sorted(task.requests),
                 "timed": task.timed,
                 "packed": self.packs(task),
             }
@@ -60,6 +63,7 @@ class Batcher:
     def __init__(self) -> None:
         self.jobs: dict[str, Job] = {}
         self._owners: dict[str, Job] = {}
+        self._requests: dict[str, set[str]] = {}
 
     def add(self, study: Study) -> list[Job]:
         """The jobs that hold this study's runs, its pre-runs included."""
@@ -78,6 +82,12 @@ class Batcher:
         return self._jobs_of(task for layer in layers for task in layer)
 
     def _batch(self, kind: Kind, tasks: Iterable[Task], tolerant: bool) -> None:
+        tasks = list(tasks)
+        for task in tasks:
+            # A run that two studies share is examined as each of them asks.
+            known = self._requests.setdefault(task.name, task.requests)
+            known |= task.requests
+            task.requests = known
         chains = _chains({t.name: t for t in tasks if not self._is_provided(t, kind)}.values())
         few = len(chains) <= _FEW
         alone = kind == "run" or (few and kind == "prerun")

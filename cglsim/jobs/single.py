@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from cglsim.evidence.examining import examine
+from cglsim.evidence.examining import evidence_for
 from cglsim.evidence.settling import settled_evidence
 from cglsim.initial.files import as_state
 from cglsim.simulation.capacity import usable_cores
@@ -16,7 +16,6 @@ from cglsim.simulation.running import Run
 from cglsim.spec.errors import SpecError, brief, located
 from cglsim.spec.reading import read_document, resolve
 from cglsim.spec.run import RunSpec
-from cglsim.store.evidence import Evidence
 from cglsim.store.format import RunData
 from cglsim.study.study import split
 from cglsim.study.tasks import with_half_step
@@ -80,6 +79,6 @@ class SingleRun:
         return result
 
     def _examined(self, run: Run, result: RunData) -> RunData:
-        if Evidence.of(result.attrs).request != (request := self._settings.trust.request()):
-            result.attrs["evidence"] = examine(run.spec, result, request, run.threads).to_json()
+        request = self._settings.trust.request()
+        result.attrs["evidence"] = evidence_for(run.spec, result, request, run.threads)
         return result

@@ -6,21 +6,25 @@ import contextlib
 import gc
 import json
 import logging
+import shutil
 import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from cglsim.evidence.examining import evidence_for
+from cglsim.evidence.settling import settled_evidence
 from cglsim.initial.building import PrerunDiverged, disturbed
 from cglsim.initial.files import state_from_run
 from cglsim.jobs.progress import progress_display
 from cglsim.simulation.running import Run
+from cglsim.simulation.superseded import has_outdated_observables
 from cglsim.spec.errors import SpecError
 from cglsim.spec.identity import run_name
 from cglsim.spec.run import RunSpec
 from cglsim.store.format import RunData, StoreError, provenance
-from cglsim.store.run_cache import RunCache
+from cglsim.store.run_cache import RunCache, evidence_name
 
 _log = logging.getLogger("cglsim")
 _BRIEF_SECONDS, _SECONDS_BETWEEN_REPORTS = 0.25, 1.0
@@ -39,13 +43,16 @@ class Worker:
     def compute(self) -> dict[str, dict[str, str]]:
         """Returns the label and the error of each run that failed."""
         cache, failures = self._cache, {}
-        entries = [e for e in self._order["tasks"] if not _is_whole(cache, e["name"], e["packed"])]
+        entries = [
+            e
+            for e in self._order["tasks"]
+            if self._unanswered(e) or not _is_whole(cache, e["name"], e["packed"])
+        ]
         self._total = sum(entry["seconds"] for entry in entries)
         try:
             for entry in entries:
-                _log.info("Running %s", entry["label"])
                 try:
-                    self._compute_one(entry)
+                    self._complete(entry)
                     self.advanced = True
                 except (OSError, StoreError):
                     raise  # a full disk, or another writer: the next run would fare no better
@@ -64,8 +71,28 @@ class Worker:
             cache.save()
         return failures
 
-    def _compute_one(self, entry: dict[str, Any]) -> None:
+    def _unanswered(self, entry: dict[str, Any]) -> list[str]:
+        names = {request: evidence_name(entry["name"], request) for request in entry["requests"]}
+        return [request for request, name in names.items() if name not in self._cache]
+
+    def _complete(self, entry: dict[str, Any]) -> None:
         cache, spec, name = self._cache, RunSpec.from_mapping(entry["spec"]), entry["name"]
+        requests, whole = self._unanswered(entry), _is_whole(cache, name, entry["packed"])
+        if not whole or has_outdated_observables(cache.get(name), spec):
+            _log.info("Running %s", entry["label"])
+            if whole:
+                shutil.rmtree(cache.store_path(name), ignore_errors=True)
+            self._compute_one(entry, spec)
+            requests = entry["requests"]
+        for request in requests:
+            _log.info("Examining %s", entry["label"])
+            evidence = evidence_for(spec, cache.get(name), request, self._threads)
+            cache.pack(
+                evidence_name(name, request), RunData({}, {"evidence": evidence} | provenance())
+            )
+
+    def _compute_one(self, entry: dict[str, Any], spec: RunSpec) -> None:
+        cache, name = self._cache, entry["name"]
         start = _inherited_state(cache, entry["parent"], spec)
         # By the planner's names, which another machine need not arrive at.
         preruns = dict(zip(map(run_name, spec.preruns().values()), entry["preruns"], strict=True))
@@ -75,6 +102,8 @@ class Worker:
             start,
             name,
             lambda prerun: _needed(cache, preruns[run_name(prerun)], "its pre-run"),
+            settled=settled_evidence,
+            checked=bool(entry["requests"]) or spec.observables.record,
         )
         try:
             if entry["packed"]:

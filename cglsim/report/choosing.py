@@ -16,6 +16,7 @@ from cglsim.report import gallery, run_figures, sweep_figures
 from cglsim.report.convergence_figures import convergence_drawing, diagrams_of
 from cglsim.report.look import Look
 from cglsim.report.regime_map import regime_drawing
+from cglsim.report.spectrum_figure import eigenvalue_drawings
 from cglsim.report.style import Drawing
 from cglsim.report.sweep_layout import SweepLayout
 from cglsim.spec.errors import SpecError, suggestion
@@ -88,7 +89,11 @@ def _one_of(show: str | None, names: list[str]) -> str:
 def _of_run(run: RunData, show: str | None, look: Look) -> Drawing:
     series = [*run.observables(), "spectrum"] if run.observables() else []
     series = [name for name in series if name != "sample_time"]
-    show = _one_of(show, ["state", *run.attrs["fields"], "observables", *series])
+    show = _one_of(show, ["state", *run.attrs["fields"], "observables", "eigenvalues", *series])
+    if show == "eigenvalues":
+        for drawing in eigenvalue_drawings(run, look):
+            return drawing
+        raise SpecError("this run ended at no steady state, so it has none", "show")
     if show == "state" or show in run.attrs["fields"]:
         chosen = run.attrs["fields"] if show == "state" else [show]
         return run_figures.state_drawing(

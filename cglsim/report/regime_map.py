@@ -10,6 +10,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from cglsim.report.stability_line import draw_stability_line
 from cglsim.report.style import REGIME_COLOURS, Drawing
 from cglsim.report.sweep_layout import Scale, SweepLayout
 
@@ -52,8 +53,11 @@ def regime_drawing(layout: SweepLayout) -> Drawing:
                 ax.plot(x[marked], y[marked], markersize=size, **style)
                 keys[label] = Line2D([], [], **style)
         if "benjamin_feir" in cells and _draw_line(ax, layout, cells):
-            keys["Benjamin–Feir line"] = Line2D([], [], color="black", linestyle="--")
+            keys["Benjamin–Feir line"] = Line2D(
+                [], [], color="black", linestyle="--", linewidth=0.8
+            )
         layout.label_axes(ax)
+        keys |= draw_stability_line(ax, layout, rows)
         ax.set_title(title)
         drawing.cells += zip([ax] * len(cells), x, y, cells.index, strict=True)
     patches = {
@@ -80,7 +84,7 @@ def _draw_line(ax: Any, layout: SweepLayout, cells: pd.DataFrame) -> bool:
     x, y, values = layout.x, layout.y, cells.benjamin_feir.to_numpy()
     if not (values.min() < 0 < values.max() and x.numeric):
         return False
-    style = {"levels": [0], "colors": "black", "linestyles": "--", "linewidths": 1.1}
+    style = {"levels": [0], "colors": "black", "linestyles": "--", "linewidths": 0.8}
     if layout.scattered:
         return y.numeric and _draw_fitted_line(ax, layout, cells, style)
     # The criterion is linear in each coefficient, so interpolating it is exact.

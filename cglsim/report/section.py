@@ -15,6 +15,7 @@ from cglsim.report import gallery, html_tables, run_figures, sweep_figures
 from cglsim.report.convergence_figures import convergence_drawing, diagrams_of
 from cglsim.report.look import Look
 from cglsim.report.regime_map import regime_drawing
+from cglsim.report.spectrum_figure import eigenvalue_drawings
 from cglsim.report.style import Drawing
 from cglsim.report.sweep_layout import SweepLayout
 from cglsim.spec.equation_text import equation_lines
@@ -102,7 +103,11 @@ class _Section:
     def add_trajectory(self) -> None:
         run, look = read_store(self._folder.parent / "trajectory.zarr"), self._look
         self._save(
-            [run_figures.state_drawing(run, look), *run_figures.observable_drawings(run, look)]
+            [
+                run_figures.state_drawing(run, look),
+                *run_figures.observable_drawings(run, look),
+                *eigenvalue_drawings(run, look),
+            ]
         )
         attrs = run.attrs
         self.content["facts"].append(

@@ -19,17 +19,11 @@ _Slices = list[tuple[str, pd.DataFrame]]
 
 def observables_to_draw(layout: SweepLayout, asked: Sequence[str] | None = None) -> list[str]:
     table, look = layout.table, layout.look
-    usual = [
-        "mass",
-        "min_abs",
-        "max_abs",
-        "defects",
-        "defect_density",
-        "correlation_length",
-        "lyapunov",
-    ]
+    counted = "defect_density" in table and table.defect_density.notna().any()
+    usual = ["mass", "min_abs", "defect_density" if counted else "defects", "correlation_length"]
     if table.regime.str.endswith("soliton").any():
-        usual = ["mass_min", "mass_max", "max_abs", "pulse_width", "lyapunov"]
+        usual = ["mass_min", "mass_max", "max_abs", "pulse_width"]
+    usual += ["growth_rate", "period", "lyapunov"]
     usual += [name for _, name in look.settings.named() if name not in layout.names]
     names = dict.fromkeys(asked or look.take("observables") or usual)
     return [name for name in names if name in table and table[name].notna().any()]
@@ -63,12 +57,19 @@ def _maps(layout: SweepLayout, slices: _Slices, names: list[str], note: str) -> 
         if statistic == "std":
             name, label = "", f"{label}: spread over seeds"
         limits = (None, None) if np.nan_to_num(values).any() else (0, 1)
-        look.colour_bar(
-            layout.paint(ax, cells, values, **look.colours(name, values, limits)), ax, name, label
-        )
+        colormap = None
+        if name == "growth_rate" and np.nan_to_num(values).any():
+            colormap, limits = "coolwarm", tuple(np.nanmax(np.abs(values)) * np.array([-1, 1]))
+        colours = look.colours(name, values, limits, colormap)
+        look.colour_bar(layout.paint(ax, cells, values, **colours), ax, name, label)
         layout.label_axes(ax)
         ax.set_title(title)
-    return look.drawing("maps", figure, "Observables over the last part of each run.", note)
+    return look.drawing(
+        "maps",
+        figure,
+        "Observables over the last part of each run. A white cell has no such number.",
+        note,
+    )
 
 
 def _curves(layout: SweepLayout, slices: _Slices, names: list[str], note: str) -> Drawing:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from typing import Any
 
 import numpy as np
@@ -62,6 +63,7 @@ class SweepLayout:
             **{name: table[name].mask(table[name] == "") for name in ("doubts", "message")},
             **{"": ""},  # the key of an axis along which nothing varies
         )
+        self.crossings = json.loads(dataset.attrs.get("crossings", "[]"))
         self.names: list[str] = dataset.attrs["swept"]
         along = {dim: [name for name in self.names if dataset[name].dims == (dim,)] for dim in dims}
         varying = [dim for dim in dims if dataset.sizes[dim] > 1] or dims[:1]

@@ -21,6 +21,7 @@ class Cost(NamedTuple):
     threads: int  # how many it can keep busy
     memory: int  # bytes, beyond the interpreter's, when it streams to a store
     disk: int
+    examining: int = 0  # more memory, which its evidence would use
 
 
 def estimate(spec: RunSpec) -> Cost:
@@ -44,6 +45,7 @@ def estimate(spec: RunSpec) -> Cost:
     setup = sum(n**3 for n in matrices) * 5e-9 * (10 if time.tolerance else 1)
 
     arrays = 4 + method.order // 2 + 3 * bool(time.tolerance) + 8 * modal + 3 * bool(equation.noise)
+    arrays += 3  # for its checks
     arrays += 3 * spec.observables.lyapunov + method.order * (bool(equation.forcing) + spec.dealias)
     # In 1D the tables of the transform are many times the state.
     tables = 60 * points * 16 if len(spec.domain) == 1 else 0
@@ -51,7 +53,9 @@ def estimate(spec: RunSpec) -> Cost:
     records = samples * (4 * spec.observables.spectrum_bins + 160)
     disk = (spec.output.count(time) + bool(time.tolerance)) * spec.state_bytes + int(records)
     threads = 1 if len(spec.domain) == 1 else max(1, points // _POINTS_PER_THREAD)
-    return Cost(steps, seconds + setup + _SECONDS_PER_RUN, threads, memory, disk)
+    # Thirty states, and a dense matrix or the bases of the Krylov methods.
+    examining = 30 * 16 * points + min(3 * 2**29, max(2**29, 16 * 1000 * points))
+    return Cost(steps, seconds + setup + _SECONDS_PER_RUN, threads, memory, disk, examining)
 
 
 def _axis_work(axis: AxisSpec, modal: bool) -> float:

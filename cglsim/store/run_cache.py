@@ -22,9 +22,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cglsim.spec.identity import lineage
+from cglsim.spec.identity import digest, lineage
 from cglsim.store.files import replacing
-from cglsim.store.format import RunData, StoreError, require_known_version
+from cglsim.store.format import FORMAT_VERSION, RunData, StoreError, require_known_version
 
 _PACK_BYTES, _PACK_SECONDS = 2**26, 10.0
 _NAME = re.compile(r"[0-9a-f]{20}-[0-9a-f]{12}(\+|\.zarr(\.partial)?$)")
@@ -33,6 +33,7 @@ _NAME = re.compile(r"[0-9a-f]{20}-[0-9a-f]{12}(\+|\.zarr(\.partial)?$)")
 class Address(NamedTuple):
     path: Path
     member: str | None = None  # the run's name, if it is in a pack
+    evidence: Address | None = None
 
 
 class RunCache:
@@ -49,15 +50,18 @@ class RunCache:
         found = self.folder.glob(f"{lineage(name)}-*.zarr")
         return sorted(path for path in found if "+" not in path.name)
 
-    def address(self, name: str) -> Address | None:
+    def address(self, name: str, request: str | None = None) -> Address | None:
+        """With a `request`, it leads to that evidence about the run too, if there is any."""
+        if request and (found := self.address(name)):
+            return found._replace(evidence=self.address(evidence_name(name, request)))
         if self.store_path(name).exists():
             return Address(self.store_path(name))
         return Address(self._index[name], name) if name in self._index else None
 
-    def get(self, name: str) -> RunData:
+    def get(self, name: str, request: str | None = None) -> RunData:
         if name in self._unsaved:
             return self._unsaved[name]
-        if (address := self.address(name)) is None:
+        if (address := self.address(name, request)) is None:
             raise StoreError(f"the run {name} is missing; run the workflow again", file=self.folder)
         with Reader() as reader:
             return reader.read(address)
@@ -77,7 +81,8 @@ class RunCache:
     def save(self) -> None:
         if not self._unsaved:
             return
-        path = self.folder / "packs" / f"{uuid.uuid4().hex[:16]}.zip"
+        # Packs are read in the order of their names, so a run of a later format replaces an earlier.
+        path = self.folder / "packs" / f"v{FORMAT_VERSION}-{uuid.uuid4().hex[:16]}.zip"
         path.parent.mkdir(parents=True, exist_ok=True)
         with replacing(path) as stream, zipfile.ZipFile(stream, "w") as pack:
             for name, run in self._unsaved.items():
@@ -133,6 +138,10 @@ class RunCache:
         return {name: path for path, members in self._packs.items() for name in members}
 
 
+def evidence_name(run: str, request: str) -> str:
+    return f"{run}+evidence-{digest(request)[:8]}"
+
+
 def _owner(entry: str) -> str:
     return re.split(r"[+.]", entry, maxsplit=1)[0]
 
@@ -145,7 +154,11 @@ class Reader(contextlib.ExitStack):
         self._packs: dict[Path, zipfile.ZipFile] = {}
 
     def read(self, address: Address) -> RunData:
-        path, member = address
+        path, member, evidence = address
+        if evidence:
+            run = self.read(Address(path, member))
+            run.attrs["evidence"] = self.read(evidence).attrs["evidence"]
+            return run
         if member is None:
             from cglsim.store.opening import read_store
 

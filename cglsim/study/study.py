@@ -14,7 +14,7 @@ import numpy as np
 
 from cglsim.spec.errors import SpecError, brief, located, suggestion, unknown_key
 from cglsim.spec.expressions import parse
-from cglsim.spec.observable_names import SUMMARIES, observables_of, of_field
+from cglsim.spec.observable_names import MEASUREMENTS, SUMMARIES, observables_of, of_field
 from cglsim.spec.reading import overlay, read_document, resolve
 from cglsim.spec.run import RunSpec, scope_for
 from cglsim.spec.settings import Settings
@@ -43,6 +43,15 @@ class Study:
     sweep: Sweep | None = None
     points: list[Point] = field(default_factory=list)  # without a sweep, the one point
     trajectory: Point | None = None  # a plain run, or the `dynamics` of a study
+    document: dict[str, Any] = field(default_factory=dict)  # the run, as written
+
+    def spec_at(self, swept: Mapping[str, Value]) -> RunSpec:
+        """The run with these values of its keys, which need not be those of a point."""
+        document = self.document
+        for key, value in swept.items():
+            with located(f"sweep.{key}"):
+                document = assign(document, key.split("."), value)
+        return _run_spec(document, self.path.parent)
 
     @property
     def has_convergence(self) -> bool:
@@ -91,6 +100,7 @@ def load_study(source: Path | Mapping[str, Any], name: str | None = None) -> Stu
             Study(path.stem if name is None else name, path, settings),
             scope_for(run, path.parent),
         )
+        study.document = run
         if "sweep" in sections:
             with located("sweep"):
                 study.sweep = Sweep(sections["sweep"], scope, "convergence" in sections)
@@ -99,7 +109,7 @@ def load_study(source: Path | Mapping[str, Any], name: str | None = None) -> Stu
                     # Read again: a listed value that needs a swept parameter stays a formula.
                     scope = fixed
                     study.sweep = Sweep(sections["sweep"], scope, "convergence" in sections)
-        study.points = list(_points(study, run))
+        study.points = list(_points(study))
         if "convergence" in sections:
             with located("convergence"):
                 _add_comparisons(study, Convergence.read(sections["convergence"], scope))
@@ -116,17 +126,14 @@ def load_study(source: Path | Mapping[str, Any], name: str | None = None) -> Stu
         return study
 
 
-def _points(study: Study, run: dict[str, Any]) -> Iterator[Point]:
+def _points(study: Study) -> Iterator[Point]:
     sweep = study.sweep
     for index in itertools.product(*(range(len(f)) for f in (sweep.factors if sweep else ()))):
-        swept, document = sweep.values(index) if sweep else {}, run
-        for key, value in swept.items():
-            with located(f"sweep.{key}"):
-                document = assign(document, key.split("."), value)
+        swept = sweep.values(index) if sweep else {}
         values = {sweep.names[key]: value for key, value in swept.items() if sweep}
         where = ", ".join(f"{name} = {value}" for name, value in values.items())
         try:
-            spec = _run_spec(document, study.path.parent)
+            spec = study.spec_at(swept)
         except SpecError as error:
             problem = error.problem + f" (at {where})" * bool(where and any(index))
             key = f"sweep.{error.key}" if error.key in swept else error.key
@@ -164,10 +171,13 @@ def _add_runs(study: Study) -> None:
 def _add_run(point: Point, previous: Point | None, settings: Settings) -> Point:
     point.spec.require_steps()
     parent = previous.run if previous else None
-    point.run = Task(point.spec, point.label, parent=parent)
+    point.run = Task(point.spec, point.label, parent=parent, requests={settings.trust.request()})
     if settings.trust.half_step:
         point.half_step = Task(
-            with_half_step(point.spec), f"{point.label}, half step", parent=parent
+            with_half_step(point.spec),
+            f"{point.label}, half step",
+            parent=parent,
+            requests=set(point.run.requests),
         )
     return point
 
@@ -240,7 +250,7 @@ def _require_known_observables(study: Study) -> None:
     summaries = [name for name in SUMMARIES if name != "lyapunov"]
     names = [*observables_of(len(spec.domain)), *summaries]
     known = [of_field(name, each) for each in spec.field_names for name in names]
-    known += ["lyapunov"] * spec.observables.lyapunov
+    known += [of_field(name, each) for each in spec.field_names for name in MEASUREMENTS]
     for name in set(study.settings.figures.observables or ()).difference(known):
         raise SpecError(
             f"`{name}` is not recorded; {suggestion(name, known)}", "figures.observables"

@@ -28,7 +28,17 @@ _LARGEST_TABLE = 2**26
 _WORDS = ("together", "table", "sobol", "continuation")
 _TAKEN = {
     *("status", "regime", "doubts", "seconds", "run", "message", "diverged_at", "step_change"),
-    *("benjamin_feir", "direction", "row", "sample", *OBSERVABLES, *SUMMARIES),
+    *(
+        "reason",
+        "advice",
+        "motion",
+        "benjamin_feir",
+        "direction",
+        "row",
+        "sample",
+        *OBSERVABLES,
+        *SUMMARIES,
+    ),
 }
 _TAKEN_BY_CONVERGENCE = {"method", "steps", "tolerance", "error", "order", "threads", "resolved"}
 

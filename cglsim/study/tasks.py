@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from cglsim.spec.cost import Cost, estimate
@@ -23,6 +23,7 @@ class Task:
     label: str
     timed: bool = False
     parent: Task | None = None  # it starts from this one's final state
+    requests: set[str] = field(default_factory=set)  # for evidence, from the studies that judge it
 
     def __post_init__(self) -> None:
         # A timed run is kept apart from the same run made while other jobs had the cores.

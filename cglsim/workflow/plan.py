@@ -12,7 +12,7 @@ from cglsim.jobs.batching import Batcher, Job
 from cglsim.jobs.records import PLANNED, Record, forget, records_of
 from cglsim.spec.identity import digest
 from cglsim.store.format import StoreError
-from cglsim.store.run_cache import RunCache
+from cglsim.store.run_cache import RunCache, evidence_name
 from cglsim.study.paper import experiment_of
 from cglsim.study.study import Study
 from cglsim.study.tasks import Task
@@ -61,9 +61,15 @@ class Plan:
 
     def missing(self, job: Job) -> list[Task]:
         """A trajectory is published, so it must be a store, and a whole one."""
-        if job.kind == "run":
-            return [task for task in job.tasks if not _is_whole(self.cache.store_path(task.name))]
-        return [task for task in job.tasks if task.name not in self.cache]
+        cache = self.cache
+        return [
+            task
+            for task in job.tasks
+            if not (
+                _is_whole(cache.store_path(task.name)) if job.kind == "run" else task.name in cache
+            )
+            or any(evidence_name(task.name, request) not in cache for request in task.requests)
+        ]
 
     def outdated(self) -> set[str]:
         """The outputs to make again, whatever their dates and Snakemake's own records say."""
@@ -138,7 +144,13 @@ def _record(study: Study) -> Record:
     for task in tasks:
         tasks += task.preruns
     names = [task.name for task in tasks]
-    content = [names, layout, study.settings.as_written(), importlib.metadata.version("cglsim")]
+    content = [
+        names,
+        layout,
+        study.settings.as_written(),
+        study.settings.trust.request(),
+        importlib.metadata.version("cglsim"),
+    ]
     return Record(digest(content), sorted(set(names)))
 
 

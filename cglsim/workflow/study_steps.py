@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import json
 import shutil
 from collections.abc import Mapping
 from pathlib import Path
@@ -30,7 +31,7 @@ class _Analysis:
     def addresses(self) -> dict[str, Address]:
         found = {}
         for task in self.study.tasks():
-            if address := self.cache.address(task.name):
+            if address := self.cache.address(task.name, self.study.settings.trust.request()):
                 found[task.name] = address
             elif task.name not in self.errors:
                 raise StoreError(f"the result of {task.label} is gone", file=self.cache.folder)
@@ -62,7 +63,7 @@ def make(step: str, order: dict[str, Any], errors: Mapping[str, str]) -> None:
 
 def _publish_trajectory(analysis: _Analysis) -> Record:
     from cglsim.analysis.findings import trajectory_findings
-    from cglsim.store.opening import annotate, read_store
+    from cglsim.store.opening import annotate
     from cglsim.verdict.judging import judge, with_verdict
 
     study, cache = analysis.study, analysis.cache
@@ -91,12 +92,18 @@ def _tabulate_convergence(analysis: _Analysis) -> Record:
 
 def _tabulate_sweep(analysis: _Analysis) -> Record:
     from cglsim.analysis.findings import sweep_findings
+    from cglsim.analysis.stability_line import crossings
     from cglsim.analysis.sweep_table import sweep_dataset, sweep_table, write_dataset
     from cglsim.analysis.tables import write_csv
 
     study = analysis.study
-    table = sweep_table(study, analysis.addresses(), analysis.errors, analysis.scheduler())
-    write_dataset(sweep_dataset(study, table), analysis.folder / "sweep.zarr")
+    table = sweep_table(
+        study, addresses := analysis.addresses(), analysis.errors, analysis.scheduler()
+    )
+    dataset = sweep_dataset(study, table).assign_attrs(
+        crossings=json.dumps(crossings(study, table, addresses))
+    )
+    write_dataset(dataset, analysis.folder / "sweep.zarr")
     write_csv(table, analysis.folder / "sweep.csv")
     return sweep_findings(table, list(study.points[0].values))
 
