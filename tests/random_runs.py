@@ -9,7 +9,14 @@ from cglsim.methods import METHODS
 from cglsim.space.regrid import regrid
 from cglsim.spec.run import RunSpec
 
-NUMERICAL = {"step", "unresolved", "initial_unresolved", "term_unresolved", "wall_instability"}
+NUMERICAL = {
+    "step",
+    "unresolved",
+    "initial_unresolved",
+    "term_unresolved",
+    "wall_instability",
+    "round_off",
+}
 
 
 def random_run(seed):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict
 
 import numpy as np
 
@@ -11,12 +10,12 @@ from cglsim.methods import METHODS
 from cglsim.spec.errors import SpecError
 from cglsim.spec.observable_names import of_field
 from cglsim.spec.run import RunSpec
+from cglsim.stability.grid_error import checked_spectrum
 from cglsim.stability.motion import Follower
 from cglsim.stability.newton import Solution, nearest_wave, newton
 from cglsim.stability.shapes import Shapes
-from cglsim.stability.spectrum import spectrum_of
 from cglsim.store.checks import Checks, Probe
-from cglsim.store.evidence import Evidence, MotionEvidence, SteadyEvidence, is_positive
+from cglsim.store.evidence import Evidence, MotionEvidence, SteadyEvidence
 from cglsim.store.format import RunData
 from cglsim.system.flow import Flow
 from cglsim.system.operator import Operator
@@ -30,7 +29,7 @@ _LARGE = 2**14  # points
 _STILL, _RESTLESS = 1e-4, 1.0  # changes of shape, over the length of the run
 _KEPT_EIGENVALUES = 96
 # Work in points times steps, which a run of any length is granted.
-_FOR_FOLLOWING, _FOR_A_STEADY_STATE = 2**22, 2**30
+_FOR_FOLLOWING, _FOR_A_STEADY_STATE = 2**22, 2**27
 
 
 class Examination:
@@ -46,6 +45,7 @@ class Examination:
         self._operator = Operator(
             spec.model_copy(update={"time": spec.time.model_copy(update=onward)}), threads
         )
+        self._flow, self._equal_steps = Flow(self._operator.system), bool(spec.time.steps)
         self._symmetries = symmetries_of(self._operator)
 
     def add_to(self, evidence: Evidence, exponents: int) -> None:
@@ -64,7 +64,7 @@ class Examination:
         if settled and not exponents:
             return
         shapes = Shapes(self._symmetries.shifts, self._final.shape[1:])
-        follower = Follower(Flow(self._operator.system), shapes, self._final, self._end)
+        follower = Follower(self._flow, shapes, self._final, self._end)
         unrest, turning = follower.pace(self._tau)
         evidence.unrest = min(unrest, 1e30)
         rate = self._operator.spec.equation.rate_at(np.abs(self._final).max())
@@ -72,43 +72,66 @@ class Examination:
         tried = not settled and change < _RESTLESS
         if tried and (steady := self._solve(self._alive())):
             evidence.steady, settled = steady, steady.growth_rate < -steady.growth_error
-        if (settled or change < _STILL or self._plainly_drifting()) and not exponents:
+        # With a term in t there is no spectrum, and only a twin can show an instability.
+        settled |= change < _STILL and self._operator.autonomous
+        if (settled or self._plainly_drifting()) and not exponents:
             return
 
         most = max(self._steps // 2, min(_FOR_FOLLOWING // self._work, 4 * self._steps))
         most = self._steps // 3 if self._in_passing else most
-        for stretch in dict.fromkeys((1 if exponents else self._stretch(turning), 1)):
-            fewest = self._steps // (10 * stretch)
-            motion = follower.follow(stretch * self._tau, turning, fewest, most, max(exponents, 1))
-            miss = min((each.miss for each in motion.returns), default=math.inf)
-            # A period is measured with the run's own steps.
-            if miss > _NEARLY_BACK and not motion.diverged:
-                break
-        evidence.motion = MotionEvidence(**asdict(motion))
-        chaotic = motion.exponents and is_positive(
-            motion.exponents[0], motion.errors[0], motion.averaged_over
-        )
+        motion = evidence.motion = self._follow(follower, turning, most, exponents)
+        miss = min((miss for _, miss in motion.returns), default=math.inf)
         # A swing may be dying away too slowly to tell.
-        if (
-            not (tried or settled or chaotic)
-            and miss > 1e-5
-            and (miss < _NEARLY_BACK or self._calming())
-        ):
+        fading = miss > 1e-5 and (miss < _NEARLY_BACK or self._calming())
+        if fading and not (tried or settled or motion.is_chaotic()):
             evidence.steady = self._solve(self._alive()) or evidence.steady
+
+    def _follow(
+        self, follower: Follower, turning: float, most: int, exponents: int
+    ) -> MotionEvidence:
+        # Without losses, one passage by a saddle parts twins as chaos would, and then undoes it.
+        fewest = most if self._operator.spec.is_conservative() else self._steps // 10
+        for stretch in dict.fromkeys((1 if exponents else self._stretch(turning), 1)):
+            motion = follower.follow(
+                stretch * self._tau, turning, fewest // stretch, most, max(exponents, 1)
+            )
+            # A period is measured with the run's own steps.
+            if not motion.diverged and all(miss > _NEARLY_BACK for _, miss in motion.returns):
+                break
+        if motion.is_chaotic() and not (exponents or self._damps(self._tau)):
+            # The chaos may be that of short waves which resonate with the step.
+            motion = follower.follow(self._tau / 2.3, turning, 2 * fewest, 2 * most)
+        if not self._operator.autonomous:
+            motion.returns = [each for each in motion.returns if self._repeats_after(each[0])]
+        return motion
+
+    def _repeats_after(self, period: float) -> bool:
+        """Of the equation. Between two kicks a state comes back at times that are no period."""
+        times, u = self._end + np.linspace(0, period, 97), self._final
+        first, second = (
+            np.array([self._size(u, t + delay) for t in times]) for delay in (0, period)
+        )
+        return bool(np.abs(first - second).max() <= 0.01 * np.ptp(first) + 1e-9 * first.max())
+
+    def _size(self, u: np.ndarray, time: float) -> float:
+        return float(np.linalg.norm(self._operator(u, time)))
+
+    def _damps(self, tau: float) -> bool:
+        """Whether diffusion removes the short waves that would resonate with such a step."""
+        diffusion = self._operator.spec.equation.diffusion()
+        shear = self._probes[-1].shear if self._probes else math.inf
+        return bool((np.pi * diffusion.real > 2 * tau * np.abs(diffusion.imag * shear)).all())
 
     def _stretch(self, turning: float) -> int:
         """Slow chaos takes long to show, but longer steps will do for an exponent."""
-        spec = self._operator.spec
-        method, diffusion = METHODS[str(spec.time.method)], spec.equation.diffusion()
+        method = METHODS[str(self._operator.spec.time.method)]
         if method.explicit or not (self._probes and self._operator.autonomous):
             return 1
         last = self._probes[-1]
         for stretch in (4, 2):
             tau = stretch * self._tau
             accurate = last.error / last.span * stretch**method.order < 0.02 * turning < 0.002 / tau
-            # Diffusion must damp the short waves that would resonate with such a step.
-            damped = np.pi * diffusion.real > 2 * tau * np.abs(diffusion.imag * last.shear)
-            if accurate and damped.all():
+            if accurate and self._damps(tau):
                 return stretch
         return 1
 
@@ -128,10 +151,24 @@ class Examination:
         if not self._operator.autonomous:
             return None
         effort = max(self._steps, _FOR_A_STEADY_STATE // self._work)
-        solution = newton(self._operator, self._symmetries, guess, min(effort // 4, 3000), _REACH)
+        solution = newton(self._operator, self._symmetries, guess, min(2 * effort, 3000), _REACH)
         if not solution.converged:
             return None
-        return described(solution, self._distance(solution.frame.u), min(effort, 10**5))
+        steady = described(solution, self._distance(solution.frame.u), min(effort, 10**5))
+        if self._equal_steps and not any(steady.speeds):
+            steady.frequency_error = self._frequency_error(solution.frame.frequencies)
+        return steady
+
+    def _frequency_error(self, frequencies: np.ndarray) -> float | None:
+        """How much faster the run's steps turn the phase than the equation does."""
+        state, steps = self._flow.layout.pack(self._final), 4
+        if self._flow.take(state, self._end, self._tau, steps):
+            return None
+        overlaps = (self._final.conj() * self._flow.layout.unpack(state)).reshape(
+            len(frequencies), -1
+        )
+        errors = np.angle(overlaps.sum(axis=1) * np.exp(-1j * frequencies * steps * self._tau))
+        return float(np.abs(errors[frequencies != 0]).max(initial=0) / (steps * self._tau))
 
     def _greatest(self) -> np.ndarray:
         names = (of_field("max_abs", field) for field in self._run.attrs["fields"])
@@ -140,7 +177,9 @@ class Examination:
     def _alive(self) -> np.ndarray:
         """The final state, without the fields that have died away."""
         peaks = np.abs(self._final).reshape(len(self._final), -1).max(axis=1)
-        alive = peaks > _GONE * self._greatest()
+        series = (self._series[of_field("max_abs", name)] for name in self._run.attrs["fields"])
+        earlier = np.array([each[3 * each.size // 4 - 1] for each in series])
+        alive = (peaks > _GONE * self._greatest()) | (peaks > np.maximum(0.98 * earlier, 1e-30))
         if not alive.all() and np.any(self._operator(np.zeros_like(self._final), self._end)):
             return self._final  # a forcing keeps them from 0
         return np.asarray(self._final * alive.reshape(-1, *[1] * (self._final.ndim - 1)))
@@ -160,7 +199,7 @@ class Examination:
 
 def described(solution: Solution, distance: float, most_steps: int) -> SteadyEvidence:
     frame = solution.frame
-    spectrum, modulus = spectrum_of(frame, most_steps), np.abs(frame.u)
+    spectrum, modulus = checked_spectrum(frame, most_steps), np.abs(frame.u)
     rows = modulus.reshape(len(modulus), -1)
     return SteadyEvidence(
         distance=distance,

@@ -35,7 +35,11 @@ def settled_evidence(spec: RunSpec, run: RunData, threads: int) -> str | None:
             steady = found.steady
             enough = calm and steady is not None and steady.growth_rate < -steady.growth_error
         elif found.motion == "periodic":
-            enough = found.miss < 1e-5 and found.period < np.ptp(alive[0].times) / 2
+            enough = (
+                found.miss < 1e-5
+                and not found.parting > 0
+                and found.period < np.ptp(alive[0].times) / 2
+            )
         else:
             enough = found.motion == "chaotic" and all(map(_has_its_statistics, alive))
     return evidence if enough else None

@@ -11,8 +11,8 @@ from cglsim.compute.machine import blas_on_one_thread
 from cglsim.simulation.running import Run
 from cglsim.spec.errors import SpecError
 from cglsim.spec.observable_names import of_field
+from cglsim.stability.grid_error import checked_spectrum
 from cglsim.stability.newton import nearest_wave, newton
-from cglsim.stability.spectrum import spectrum_of
 from cglsim.store.format import RunData
 from cglsim.system.operator import Operator
 from cglsim.system.symmetries import symmetries_of
@@ -41,7 +41,7 @@ def find_steady_state(run: Run) -> xr.Dataset:
                 f"Newton's method did not converge: the residual stays at {frame.misfit:.2g}. "
                 "No steady or travelling state is near; start from a closer guess"
             )
-        spectrum = spectrum_of(frame)
+        spectrum = checked_spectrum(frame)
         speeds = dict(zip(("speed", "speed_y", "speed_z"), frame.real_speeds(), strict=False))
     fields = dict(zip(spec.field_names, frame.u, strict=True))
     numbers = {

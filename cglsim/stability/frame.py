@@ -66,10 +66,15 @@ class Frame:
 
     @functools.cached_property
     def stiffness(self) -> float:
-        """A bound on all of L but K, or 1 if there is nothing else."""
+        """A bound on all of L but K, or a small rate if there is nothing else."""
         phases = np.exp(2j * np.pi * np.random.default_rng(0).random(self.u.shape))
         images = (self.operator.nonlinear_derivative(turn * phases) for turn in (1, 1j))
-        return float(np.hypot(*map(np.abs, images)).max() + np.abs(self.frequencies).max()) or 1.0
+        bound = float(np.hypot(*map(np.abs, images)).max() + np.abs(self.frequencies).max())
+        return (
+            bound
+            if bound > 1e-12 * self.operator.largest_rate
+            else 1e-3 * self.operator.largest_rate
+        )
 
     @property
     def misfit(self) -> float:

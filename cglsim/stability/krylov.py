@@ -79,6 +79,11 @@ def _propagator(frame: Frame) -> tuple[Callable[[np.ndarray], np.ndarray], float
     in_frame: Any = SimpleNamespace(g=g, exp=system.exp)
     finest = [np.pi * axis.points / axis.length for axis in operator.spec.axes()]
     tau = 1 / (2 * frame.stiffness + float(np.abs(speeds) @ finest))
+    # A wave that diffusion leaves alone must not turn by half a turn in a step, or it resonates.
+    rough = np.exp(2j * np.pi * np.random.default_rng(0).random(frame.u.shape))
+    rates = (rough.conj() * operator.linear_part(rough)).reshape(len(rough), -1).mean(axis=1)
+    undamped = frame.stiffness * np.abs(rates.imag) / np.maximum(-rates.real, 1e-100)
+    tau = min(tau, 2 / max(min(undamped.max(), 1.5 * operator.largest_rate), 1e-100))
     program = system.program(
         lambda _, w, tau: METHODS["if4"].step(in_frame, w, tau), tau, in_place=True
     )

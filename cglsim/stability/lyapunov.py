@@ -43,6 +43,11 @@ class Twins:
         total = float(durations.sum())
         return growths.sum(axis=0) / total, errors * np.ones(growths.shape[1]), total
 
+    def steepest_rise(self) -> float:
+        """The most that the first twin has parted over any stretch of time, as a logarithm."""
+        growth = np.cumsum([0, *(each[0] for each in self._growths)])
+        return float((growth - np.minimum.accumulate(growth)).max())
+
     def _place(self, offsets: np.ndarray) -> np.ndarray:
         """Returns how far each offset reached beyond those before it."""
         self._distance = SEPARATION * max(float(np.linalg.norm(self._state)), 1e-100)

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from cglsim.stability.lyapunov import Twins
-from cglsim.stability.recurrence import Recurrence, Return
+from cglsim.stability.recurrence import Recurrence
 from cglsim.stability.shapes import Shapes
-from cglsim.store.evidence import is_positive
+from cglsim.store.evidence import MotionEvidence
 from cglsim.system.flow import Flow
 
 _RADIANS_PER_LOOK = 0.3
@@ -18,16 +17,6 @@ _STEPS_PER_PACE = 3
 _MOST_LOOKS, _MOST_RETURNS = 4000, 64
 _EXACT_RETURN = 1e-4  # after it there is no need to wait for a longer cycle
 _STEPS_PER_RESCALING, _GROWTH_OF_CHAOS = 64, 6
-
-
-@dataclass
-class Motion:
-    duration: float = 0.0
-    returns: list[Return] = field(default_factory=list)
-    exponents: list[float] = field(default_factory=list)
-    errors: list[float] = field(default_factory=list)
-    averaged_over: float = 0.0
-    diverged: bool = False
 
 
 class Follower:
@@ -52,14 +41,14 @@ class Follower:
 
     def follow(
         self, tau: float, turning: float, fewest: int, most: int, exponents: int = 1
-    ) -> Motion:
+    ) -> MotionEvidence:
         """Between `fewest` and `most` steps. With several exponents it takes the most."""
         flow = self._flow
         stride = int(min(max(_RADIANS_PER_LOOK / (turning * tau or 1e-9), 1), 1 + most / 256))
         leg = min(-(-_STEPS_PER_RESCALING // stride), 1 + most // (32 * stride))
         state = flow.layout.pack(self._u)
         recurrence = Recurrence(self._shapes, self._u, stride * tau)
-        twins, motion = Twins(flow, state, exponents), Motion(returns=recurrence.returns)
+        twins, motion = Twins(flow, state, exponents), MotionEvidence(returns=recurrence.returns)
         taken, next_reckoning, looking = 0, most // 64, True
         while taken < most:
             start = self._time + taken * tau
@@ -69,24 +58,24 @@ class Follower:
                 if looking and not motion.diverged:
                     recurrence.show(flow.layout.unpack(state))
             if motion.diverged or not twins.follow(start, tau, stride * leg):
-                return Motion(taken * tau, diverged=True)
+                return MotionEvidence(taken * tau, diverged=True)
             taken += stride * leg
-            repeats = any(each.miss < _EXACT_RETURN for each in recurrence.returns)
+            repeats = any(miss < _EXACT_RETURN for _, miss in recurrence.returns)
             if taken >= min(next_reckoning, most) or (repeats and looking):
                 next_reckoning = taken * 5 // 4
                 values, errors, motion.averaged_over = twins.exponents()
                 motion.exponents, motion.errors = values.tolist(), errors.tolist()
                 growth = values[0] * motion.averaged_over
-                chaotic = is_positive(values[0], errors[0], motion.averaged_over)
+                chaotic = motion.is_chaotic()
                 looking &= not repeats and not (chaotic and growth > _GROWTH_OF_CHAOS)
                 looking &= taken < _MOST_LOOKS * stride and len(recurrence.returns) < _MOST_RETURNS
                 # An exponent this small would not show by the last step either.
                 hopeless = taken > most / 3 and growth * most / taken < 2
-                if exponents == 1 and (
-                    repeats
-                    or taken >= fewest
-                    and (chaotic or hopeless and not (looking and recurrence.returns))
-                ):
+                hopeless &= not (looking and recurrence.returns)
+                # An orbit that repeats can still be unstable, if a symmetry holds the run on it.
+                cycles = motion.averaged_over / recurrence.returns[-1][0] if repeats else 0
+                done = (growth < 1 or chaotic and cycles > 3) if repeats else chaotic or hopeless
+                if exponents == 1 and done and taken >= min(fewest, most // 5 if repeats else most):
                     break
-        motion.duration = taken * tau
+        motion.duration, motion.steepest_rise = taken * tau, twins.steepest_rise()
         return motion

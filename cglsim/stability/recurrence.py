@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import deque
-from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -12,11 +11,6 @@ from cglsim.stability.shapes import Shapes
 
 _POINTS = 7  # of the polynomial in time that locates a return
 _VANDERMONDE = np.vander(np.arange(_POINTS) - _POINTS // 2, increasing=True)
-
-
-class Return(NamedTuple):
-    time: float
-    miss: float  # over the furthest that the shape had been from its start
 
 
 class Recurrence:
@@ -28,7 +22,8 @@ class Recurrence:
         self._origin = shapes.signature(self._start)
         self._recent = deque([(self._start, 0.0)], _POINTS)
         self._reach, self._heading = 0.0, np.empty(0)
-        self.returns: list[Return] = []
+        # The time of each, and its miss over the furthest that the shape had been from its start.
+        self.returns: list[tuple[float, float]] = []
 
     def show(self, u: np.ndarray) -> None:
         shape = self._shapes.of(u)
@@ -65,4 +60,4 @@ class Recurrence:
         miss = np.linalg.norm(best ** np.arange(_POINTS) @ powers)
         reach = self._shapes.distance(self._furthest, self._start)
         time = (self._count - _POINTS // 2 + best) * self._interval
-        self.returns.append(Return(time, float(miss / reach)))
+        self.returns.append((time, float(miss / reach)))

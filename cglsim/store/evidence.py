@@ -24,6 +24,7 @@ class SteadyEvidence:
     eigenvalues: list[list[float]]  # the rightmost, each as its two parts
     growth_error: float
     neutral_modes: int
+    frequency_error: float | None = None  # that of the run's steps
 
     @property
     def growth_rate(self) -> float:
@@ -34,12 +35,19 @@ class SteadyEvidence:
 class MotionEvidence:
     """From following the run beyond its end."""
 
-    duration: float
-    returns: list[list[float]]  # when the shape came back, and how nearly
-    exponents: list[float]
-    errors: list[float]
-    averaged_over: float
-    diverged: bool
+    duration: float = 0.0
+    returns: list[tuple[float, float]] = field(default_factory=list)  # when, and how nearly
+    exponents: list[float] = field(default_factory=list)
+    errors: list[float] = field(default_factory=list)
+    averaged_over: float = 0.0
+    steepest_rise: float = 0.0  # of the logarithm of the distance to the twin
+    diverged: bool = False
+
+    def is_chaotic(self) -> bool:
+        """Regular motion parts two states too, but only by a power of the time."""
+        if not self.exponents:
+            return False
+        return self.exponents[0] > max(3 * self.errors[0], 4 / self.averaged_over)
 
 
 @dataclass
@@ -66,11 +74,6 @@ class Evidence:
         for name, kind in (("steady", SteadyEvidence), ("motion", MotionEvidence)):
             content[name] = content.get(name) and kind(**content[name])
         return cls(**content)
-
-
-def is_positive(exponent: float, error: float, duration: float) -> bool:
-    """Of a Lyapunov exponent. Regular motion parts two states too, but by a power of the time."""
-    return exponent > 3 * error and exponent * duration > 4
 
 
 def kaplan_yorke(exponents: list[float]) -> float:

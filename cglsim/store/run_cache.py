@@ -81,7 +81,7 @@ class RunCache:
     def save(self) -> None:
         if not self._unsaved:
             return
-        # Packs are read in the order of their names, so a run of a later format replaces an earlier.
+        # Packs are read in the order of their names, so a later format replaces an earlier.
         path = self.folder / "packs" / f"v{FORMAT_VERSION}-{uuid.uuid4().hex[:16]}.zip"
         path.parent.mkdir(parents=True, exist_ok=True)
         with replacing(path) as stream, zipfile.ZipFile(stream, "w") as pack:

@@ -6,6 +6,7 @@ DOUBTS = {
     "initial_unresolved": "the grid does not resolve the initial state",
     "term_unresolved": "the grid does not resolve the potential or the forcing",
     "wall_instability": "the differences at a wall have a growing mode",
+    "round_off": "the gain has amplified round-off where the state was 0",
     "boundary": "a pulse feels a wall, or its own tail",
     "unstable": "the state is unstable, and any disturbance would make it leave",
     "transient": "the transient has not ended",

@@ -23,12 +23,21 @@ class Errors:
         self._regular = [probe for probe in self.probes if not probe.lasting]
         self._middles = np.array([probe.time + probe.span / 2 for probe in self._regular])
 
-    def of_steps(self) -> float:
-        """In the final state."""
-        rates = np.array([self._rate(probe) for probe in self._regular])
+    def of_steps(self, until: float = math.inf) -> float:
+        """In the final state, from the steps up to a time."""
+        rates = np.array([self._rate(probe) * (probe.time <= until) for probe in self._regular])
         brief = sum(probe.error * max(probe.lasting / probe.span, 1) for probe in self._brief)
         offsets = math.hypot(*(probe.error for probe in self._regular))
         return max(self._integral(rates), offsets) + brief
+
+    def pace(self) -> float:
+        """The rate at which the nonlinearity acts: the yardstick of an error per unit of time."""
+        return (
+            self._integral(np.array([math.hypot(p.saturation, p.shear) for p in self._regular]))
+            / 2
+            / self._end
+            or 1.0
+        )
 
     def of_steps_per_time(self) -> float:
         return self._integral(np.array([p.error / p.span for p in self._regular])) / self._end

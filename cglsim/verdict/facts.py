@@ -31,4 +31,8 @@ class Facts:
         series = {} if self.diverged else run.observables()
         fields = run.attrs["fields"] if series else ()
         self.windows = [Window(series, name, self.equation, self.rules) for name in fields]
+        if steady := self.evidence.steady:
+            for window, mass in zip(self.windows, steady.masses, strict=False):
+                # A weak forcing holds it up, however far it fell.
+                window.decayed &= not (mass and window["mass"][-1] < 2 * mass)
         self.alive = [window for window in self.windows if not window.decayed]

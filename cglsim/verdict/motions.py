@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cglsim.store.evidence import MotionEvidence, SteadyEvidence, is_positive
+from cglsim.store.evidence import MotionEvidence, SteadyEvidence
 from cglsim.verdict.facts import Facts
 
 AT_REST = ("steady", "travelling")
@@ -24,6 +24,7 @@ class Finding:
     steady: SteadyEvidence | None = None  # the state that the run is at, or is leaving
     period: float = math.nan
     miss: float = math.nan  # by which the cycle fails to close
+    parting: float = math.nan  # the rate at which a twin leaves a motion that is not chaotic
     approaching: bool = False
     turns: int = 0  # of the main swing, in one period
 
@@ -34,20 +35,28 @@ def find_motion(facts: Facts) -> Finding:
         return Finding(_rest(steady), steady, approaching=True)
     # An instability that is still growing can look like a cycle, or like chaos.
     growing = steady and 0 < steady.growth_rate * facts.end < _TIME_TO_SATURATE
+    if _is_still(facts) and not (steady or any(window.drifting for window in facts.alive)):
+        return Finding("steady", parting=_parting(motion))
     if motion and (cycle := _cycle(motion, facts.rules.repeats)):
         exact = motion.returns[cycle - 1][1] < 1e-5 and not _is_still(facts)
         at_rest = _is_still(facts) or steady and _is_stable(steady) and _is_near(facts, steady)
         if exact or not (growing or at_rest):
             period, miss = motion.returns[cycle - 1]
-            return Finding("periodic", period=period, miss=miss, turns=cycle)
+            return Finding(
+                "periodic",
+                period=period,
+                miss=miss,
+                turns=cycle,
+                parting=_parting(motion) if exact else math.nan,
+            )
     drifting = any(window.drifting for window in facts.alive)
     if motion and motion.exponents and not (growing or drifting):
-        if is_positive(motion.exponents[0], motion.errors[0], motion.averaged_over):
+        if motion.is_chaotic():
             return Finding("chaotic")
         if _is_quasiperiodic(motion) and not (steady and _is_stable(steady)):
             return Finding("quasiperiodic")
     if steady is None:
-        return Finding("steady" if _is_still(facts) and not drifting else "unknown")
+        return Finding()
     if steady.growth_rate > steady.growth_error:
         # Motion that has had the time to grow, and has not, is a lasting one.
         lasting = not growing and motion and not (drifting or _is_still(facts))
@@ -58,6 +67,10 @@ def find_motion(facts: Facts) -> Finding:
     if _is_near(facts, steady, 1 if _is_stable(steady) else 0.1):
         return Finding(_rest(steady), steady)
     return Finding()
+
+
+def _parting(motion: MotionEvidence | None) -> float:
+    return motion.exponents[0] if motion and motion.is_chaotic() else math.nan
 
 
 def _rest(steady: SteadyEvidence) -> str:
@@ -72,6 +85,10 @@ def _is_still(facts: Facts) -> bool:
     if (steady := facts.evidence.steady) and steady.distance < _ON_IT:
         return True  # what is left is the ripple of a state that travels over the nodes
     unrest, brief = facts.evidence.unrest, any(window.too_short for window in facts.alive)
+    # A term in t may only be resting between two kicks.
+    brief |= not facts.evidence.autonomous and any(
+        w.variation("mass") > _STILL for w in facts.alive
+    )
     return unrest is not None and unrest * facts.end < _STILL and not brief
 
 

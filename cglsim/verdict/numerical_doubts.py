@@ -15,7 +15,7 @@ from cglsim.verdict.motions import Finding
 from cglsim.verdict.window import Window
 
 Doubt = tuple[str, str]  # its name, and its number and remedy
-_MOST_GROWTH = 2.5
+_MOST_GROWTH, _HORIZON = 4, 12  # in e-foldings
 _LEEWAY_OF_THE_PAST = 3  # diffusion has since smoothed what was rough before the window
 _LEEWAY_OF_A_TERM = 10  # the equation smooths what a term feeds it
 
@@ -26,22 +26,44 @@ def step_error(facts: Facts, found: Finding) -> float:
     errors, steady = Errors(facts), found.steady
     if found.motion == "chaotic":
         return errors.of_steps_per_time()
-    if steady and steady.growth_rate < 0 and not steady.neutral_modes and any(steady.masses):
-        # With no phase or position to drift, the exact solution ends on that very state.
-        return min(errors.of_steps(), max(steady.distance, errors.probes[-1].error))
+    if steady and steady.growth_rate < -steady.growth_error and any(steady.masses):
+        # The exact solution ends on that very state. Only its phase and its place can differ.
+        if not steady.neutral_modes:
+            return min(errors.of_steps(), max(steady.distance, errors.probes[-1].error))
+        if steady.frequency_error is not None:
+            arrival = max(window.arrival() for window in facts.alive)
+            since = steady.frequency_error * (facts.end - arrival) + steady.distance
+            return min(errors.of_steps(), errors.of_steps(arrival) + since)
+    return errors.of_steps() * (_amplification(facts) if found.motion == "unknown" else 1)
+
+
+def _amplification(facts: Facts) -> float:
+    """States that part amplify an error, which on average has a part of the run still to go."""
     motion = facts.evidence.motion
-    if found.motion == "unknown" and motion and motion.exponents:
-        # States that part amplify an error, which on average has a part of the run still to go.
-        growth = min(max(motion.exponents[0] * facts.end / 4, 0), _MOST_GROWTH)
-        return errors.of_steps() * math.exp(growth)
-    return errors.of_steps()
+    growth = motion.exponents[0] * facts.end / 4 if motion and motion.exponents else 0
+    if motion and facts.evidence.conservative:
+        # A passage by a saddle amplifies it too, beyond the shear that the estimate has in it.
+        growth = max(growth, motion.steepest_rise - 4)
+    return math.exp(min(max(growth, 0), _MOST_GROWTH))
+
+
+def _excess_in_chaos(facts: Facts, rate: float) -> float:
+    """The error that counts for the doubt."""
+    errors, motion = Errors(facts), facts.evidence.motion
+    predictable = motion and motion.exponents[0] * facts.end < _HORIZON
+    # Without losses there is no attractor to make up for the errors.
+    if predictable or facts.evidence.conservative:
+        return errors.of_steps() * _amplification(facts)
+    return rate / errors.pace()
 
 
 def doubts_of_steps(facts: Facts, found: Finding, error: float) -> Iterator[Doubt]:
-    if error > (allowed := facts.trust.step_error):
-        size = f"about {error:.1g}" if error < 0.5 else "as large as the state"
-        unit = " per unit of time" * (found.motion == "chaotic")
-        remedy = remedies.shorter_steps(facts, error / allowed, facts.checks.probes)
+    chaotic = found.motion == "chaotic"
+    counted = _excess_in_chaos(facts, error) if chaotic else error
+    if counted > (allowed := facts.trust.step_error):
+        size = f"about {error:.1g}" if error < 0.5 or chaotic else "as large as the state"
+        unit = " per unit of time" * chaotic
+        remedy = remedies.shorter_steps(facts, counted / allowed, facts.checks.probes)
         if facts.precision == "single" and error < 1e-6 * facts.run.attrs["steps"]:
             remedy = "use `precision: double`, as round-off adds up over this many steps"
         yield "step", f"their error is {size}{unit}; {remedy}"
@@ -78,8 +100,22 @@ def doubts_of_grid(facts: Facts, found: Finding) -> Iterator[Doubt]:
         error, factor = facts.evidence.sampling.get(key, (0.0, 0.0))
         if error > _LEEWAY_OF_A_TERM * max(allowed, tail * (key == "potential")):
             yield "term_unresolved", _missed(f"the {key}", error, facts, factor, "smooth it")
+    yield from _doubt_of_round_off(facts)
     if (growth := attrs.get("spurious_growth", 0)) > 1:
         yield "wall_instability", f"it grows by exp({growth:.3g}); use `basis: chebyshev`"
+
+
+def _doubt_of_round_off(facts: Facts) -> Iterator[Doubt]:
+    """Ahead of a front, the gain amplifies the rounding of the transforms where u should be 0."""
+    rounding = float(np.finfo(np.float32 if facts.precision == "single" else float).eps)
+    for window, gain in zip(facts.windows, facts.equation.per_field("alpha2"), strict=False):
+        if gain <= 0 or (edges := window.whole_run("edge_level"))[0] > 1e3 * rounding:
+            continue
+        # It is in sight if it reaches 1e-3, and about when round-off would, rather than a front.
+        seen = window.all_times[edges > 1e-3]
+        if seen.size and abs(gain * seen[0] - math.log(1e-3 / rounding)) < 5:
+            remedy = f"give `initial.noise` of a known size, or end before t = {0.7 * seen[0]:.3g}"
+            yield "round_off", f"it shows from t = {seen[0]:.3g} on; {remedy}"
 
 
 def _missed(what: str, error: float, facts: Facts, factor: float, otherwise: str) -> str:
@@ -104,7 +140,7 @@ def _doubt_of_differences(facts: Facts, found: Finding) -> Iterator[Doubt]:
     """They have an error of order four even on a state with no tail, and it turns the phase."""
     error, steady = Errors(facts).of_differences(), found.steady
     if found.motion == "chaotic" or (steady and not any(steady.frequencies)):
-        error /= facts.end
+        error /= facts.end * Errors(facts).pace()
     if error > (allowed := 2 * facts.trust.step_error):
         remedy = remedies.more_points(facts, (4 * error / allowed) ** 0.25)
         yield "unresolved", f"the differences err by about {min(error, 1):.1g}; {remedy}"

@@ -20,10 +20,14 @@ def doubts_of_state(facts: Facts, found: Finding, regimes: list[str]) -> Iterato
     ) > facts.trust.edge_level:
         remedy = "use an interval twice as long, with twice the points"
         yield "boundary", f"it is still at {level:.1g} of its peak there; {remedy}"
-    if (steady := found.steady) and steady.growth_rate > steady.growth_error:
-        later = max(2 * facts.end, 20 / steady.growth_rate)
-        remedy = f"to see where it goes, use complex noise and an end of about {later:.2g}"
-        yield "unstable", f"its growth rate is {signed(steady.growth_rate)}; {remedy}"
+    steady = found.steady
+    rate = (
+        steady.growth_rate if steady and steady.growth_rate > steady.growth_error else found.parting
+    )
+    if rate > 0:
+        later = float(f"{max(2 * facts.end, 20 / rate):.2g}")
+        remedy = f"to see where it goes, use complex noise and an end of about {later:g}"
+        yield "unstable", f"its growth rate is {signed(rate)}; {remedy}"
     if "undecided" in regimes:
         yield _why_undecided(facts, found)
     elif len(distinct := set(regimes) - {"decayed"}) > 1:

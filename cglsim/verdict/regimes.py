@@ -42,6 +42,9 @@ def _regime(facts: Facts, found: Finding, field: int) -> str:
     if w.flat or w.still:
         # It looks steady. If that was tried, and no steady state is there, it is creeping.
         return "undecided" if facts.evidence.unrest is not None else _at_rest(w, w.flat)
+    if facts.equation.noise:
+        # Noise keeps any state changing, so only defects say anything.
+        return "defect_turbulence" if _changing(w) == "defect_turbulence" else "undecided"
     if facts.evidence.conservative or not _may_be_chaotic(facts):
         return "undecided"
     return _changing(w) if not w.localised or w.swinging else "undecided"

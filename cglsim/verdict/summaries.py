@@ -56,6 +56,11 @@ def measurements(facts: Facts, found: Finding) -> dict[str, float]:
         numbers["stopped_at"] = facts.end
     for field, window in zip(fields, facts.windows, strict=False):
         numbers[of_field("defect_density", field)] = _defect_density(facts, window)
+    if found.parting > 0 and facts.evidence.motion:
+        numbers |= {
+            "growth_rate": found.parting,
+            "growth_rate_error": facts.evidence.motion.errors[0],
+        }
     if steady := found.steady:
         numbers |= {"growth_rate": steady.growth_rate, "growth_rate_error": steady.growth_error}
     if steady and found.motion in AT_REST and any(steady.masses):

@@ -33,6 +33,12 @@ class Window:
     def whole_run(self, name: str) -> np.ndarray:
         return self._series[of_field(name, self._field)]
 
+    def arrival(self) -> float:
+        """The time from which the mass and the peak keep their last values, to a thousandth."""
+        series = np.array([self.whole_run(name) for name in ("mass", "max_abs")])
+        away = np.flatnonzero((np.abs(series / series[:, -1:] - 1) > 1e-3).any(axis=0))
+        return float(self.all_times[min(away.max(initial=-1) + 1, self.all_times.size - 1)])
+
     def variation(self, name: str) -> float:
         return float(np.ptp(self[name]) / self[name].max())
 
@@ -45,7 +51,7 @@ class Window:
         peaks = self["max_abs"]
         small = peaks[-1] <= self.rules.decayed * self.whole_run("max_abs").max()
         # Past underflow a state no longer falls.
-        return bool(small and (peaks[-1] < peaks[0] or peaks[-1] < 1e-30 or peaks.size == 1))
+        return bool(small and (peaks[-1] < 0.98 * peaks[0] or peaks[-1] < 1e-30 or peaks.size == 1))
 
     @functools.cached_property
     def localised(self) -> bool:

@@ -69,8 +69,9 @@ def _publish_trajectory(analysis: _Analysis) -> Record:
     study, cache = analysis.study, analysis.cache
     point = study.trajectory
     assert point is not None and point.run is not None
-    finer = cache.get(point.half_step.name) if point.half_step else None
-    run = read_store(store := cache.store_path(point.run.name))
+    request, store = study.settings.trust.request(), cache.store_path(point.run.name)
+    finer = cache.get(point.half_step.name, request) if point.half_step else None
+    run = cache.get(point.run.name, request)
     attrs = with_verdict(run.attrs, judge(run, study.settings, finer))
     attrs |= study.settings.figures.as_attrs()
     with replacing_folder(analysis.folder / "trajectory.zarr") as draft:

@@ -196,3 +196,40 @@ def test_every_zero_is_counted_whatever_the_sampling(changes):
 def test_in_2d_the_density_is_of_defects_per_area():
     spec = study({"b": 0}, [axis(32)] * 2, "sin(pi*(x - 0.1)/10) + 1j*sin(pi*(y - 0.1)/10)", 1, 0.1)
     assert cglsim.simulate(spec).attrs["defect_density"] == 4 / 400
+
+
+def test_round_off_that_grows_ahead_of_a_front_is_named():
+    spec = study({"b": 0}, [axis(1024, interval=(-200, 200))], "exp(-x^2/9)", 40, 0.05)
+    assert "round_off" in cglsim.simulate(spec).attrs["doubts"].split()
+    assert (
+        "round_off"
+        not in cglsim.simulate(spec | {"time": {"end": 19, "step": 0.05}}).attrs["doubts"]
+    )
+
+
+@pytest.mark.parametrize("unit", [1e-2, 1e2])
+def test_the_doubt_about_chaos_does_not_depend_on_the_unit_of_time(unit):
+    equation = {name: unit * value for name, value in (CUBIC | {"beta3": 2}).items()}
+    spec = study(equation, [axis(128, interval=(0, 50))], 0, 1, 1, 0.1)
+    doubts = [
+        cglsim.simulate(
+            spec | {"time": {"method": "strang", "end": 300 / unit, "steps": steps}}
+        ).attrs["doubts"]
+        for steps in (1200, 12000)
+    ]
+    assert doubts == ["step", ""]
+
+
+def test_at_a_steady_state_the_error_is_known_exactly():
+    spec = study({"c": 2}, [axis(16)], 1, 200, 0.01)
+    run = cglsim.simulate(spec | {"time": spec["time"] | {"method": "strang"}})
+    error = np.abs(run.u[-1] - np.exp(-400j)).max()
+    assert run.attrs["step_error"] == pytest.approx(error, rel=0.3)
+
+
+def test_simulate_warns_once_of_all_its_doubts():
+    with pytest.warns(
+        UserWarning, match="(?s)unresolved: .*about 2,048 points.*conservative: "
+    ) as seen:
+        cglsim.simulate(DOUBTFUL["lens"][1])
+    assert len(seen) == 1

@@ -213,3 +213,73 @@ def test_a_new_threshold_measures_nothing_again(tmp_path, monkeypatch):
     ).attrs
     assert (before["doubts"], after["doubts"]) == ("", "step")
     assert after["growth_rate"] == before["growth_rate"]
+
+
+def ring(length, points):
+    return [axis(points, interval=(-length / 2, length / 2))]
+
+
+def test_a_passage_by_a_saddle_is_not_chaos_and_amplifies_the_error():
+    spec = study({"beta1": 0.5, "beta3": 1}, ring(4.44, 32), "1 + 1e-4*cos(2*pi*x/4.44)", 40, 0.02)
+    attrs = cglsim.simulate(spec).attrs
+    assert attrs["motion"] != "chaotic"
+    assert "step" in attrs["doubts"].split()
+
+
+def test_a_state_at_rest_between_two_kicks_is_not_steady():
+    kicks = "exp(-x^2)*(1 + exp(-200*sin(pi*(t - 25)/50)^2))"
+    spec = study(
+        {"alpha1": 1, "alpha2": -1, "alpha3": -1, "forcing": kicks}, ring(30, 64), 0, 500, 0.05
+    )
+    assert cglsim.simulate(spec).attrs["period"] == pytest.approx(50, rel=1e-3)
+
+
+def test_a_twin_finds_an_instability_where_there_is_no_spectrum():
+    cavity = {"beta1": 1, "alpha2": -1, "beta3": 1}
+    turning, fixed = (
+        verdict(study(cavity | pump, ring(20, 64), 0, 30, 0.01), "uniform", "steady", "unstable")
+        for pump in ({"forcing": "1.5*exp(1j*t)"}, {"forcing": 1.5, "potential": "-1j"})
+    )
+    assert turning["growth_rate"] == pytest.approx(fixed["growth_rate"], rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("equation", "start", "end", "rate"),
+    [
+        ({"alpha2": 1e-2, "alpha3": -1}, 200, 1000, -2e-2),
+        ({"alpha2": -1, "forcing": 5e-4}, 1, 20, -1),
+    ],
+)
+def test_a_state_that_fell_far_need_not_have_decayed(equation, start, end, rate):
+    spec = study(equation | {"alpha1": 1}, ring(2, 8), start, 1, 1) | {
+        "time": {"end": end, "tolerance": 1e-8}
+    }
+    assert verdict(spec, "uniform", "steady")["growth_rate"] == pytest.approx(rate)
+
+
+def test_the_pinning_by_a_grid_is_no_instability():
+    walls = [axis(64, "neumann", (-10, 10), basis="chebyshev")]
+    attrs = cglsim.simulate(study({"beta1": 0.5, "beta3": -1}, walls, "tanh(x)", 1, 0.001)).attrs
+    assert "neutral to within the error" in attrs["reason"]
+    assert (
+        "unstable"
+        not in cglsim.simulate(study({"beta1": 1}, ring(6, 32), 1, 10, 0.1)).attrs["doubts"]
+    )
+
+
+def test_weak_noise_is_not_turbulence():
+    noisy = study({"b": 0, "noise": {"amplitude": 1e-3}}, ring(50, 128), 1, 100, 0.02)
+    verdict(noisy, "undecided", "unknown", "unclassified")
+
+
+@pytest.mark.slow
+def test_the_snake_instability_of_a_dark_soliton():
+    """There is no diffusion to keep the short waves of the Krylov method's steps from resonating."""
+    spec = study(
+        {"beta1": 0.5, "beta3": -1},
+        ring(32, 128) + ring(9, 16),
+        "tanh(x - 8)*tanh(x + 8)",
+        5,
+        0.005,
+    )
+    assert cglsim.simulate(spec).attrs["growth_rate"] == pytest.approx(0.2617, abs=1e-3)
