@@ -31,7 +31,8 @@ def test_the_reference_of_keys_is_current():
 
 
 @pytest.mark.parametrize(
-    ("page", "names"), [("methods", METHODS), ("sweeps", [*observables_of(1), "defects", *DOUBTS])]
+    ("page", "names"),
+    [("methods", METHODS), ("sweeps", [*observables_of(1), "defects"]), ("verdicts", DOUBTS)],
 )
 def test_the_docs_name_everything(page, names):
     text = (ROOT / "docs" / f"{page}.md").read_text()

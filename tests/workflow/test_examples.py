@@ -6,9 +6,9 @@ import sys
 
 import pandas as pd
 import pytest
-from ruamel.yaml import YAML
 
 import cglsim
+from cglsim.spec.reading import read_document
 from cglsim.study.study import load_study
 from tests.support import ROOT, snakemake, tabulated, write
 
@@ -68,7 +68,9 @@ def test_the_docs_examples_run(folder):
         assert name, f"this block names no file:\n{block}"
         (folder / name[1]).write_text(block)
     sweeps = [
-        path for path in folder.glob("*.yaml") if {"sweep", "convergence"} & set(YAML().load(path))
+        path
+        for path in folder.glob("*.yaml")
+        if {"sweep", "convergence"} & set(read_document(path))
     ]
     for path in set(folder.glob("*.yaml")).difference(sweeps):
         assert cglsim.simulate(path).attrs["status"] == "ok", path.name
