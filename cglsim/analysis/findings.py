@@ -24,7 +24,7 @@ def trajectory_findings(attrs: Mapping[str, Any], is_dynamics: bool = False) -> 
             [a for a in advice if not a.startswith("transient:")],
         )
     else:
-        outcome = attrs["reason"]
+        outcome = f"{attrs['regime'].replace('_', ' ')}: {attrs['reason']}"
     return Record(findings=[subject + outcome], warnings=[subject + line for line in advice])
 
 

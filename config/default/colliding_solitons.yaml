@@ -15,4 +15,5 @@ convergence:
   reference: {tolerance: 1e-13}
   check: null
 dynamics:
+  time: {method: split6, steps: 4000}
   output: {every: 0.15}
