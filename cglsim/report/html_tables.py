@@ -47,7 +47,7 @@ def convergence_html(table: pd.DataFrame, swept: list[str]) -> dict[str, Any]:
 
 def sweep_html(table: pd.DataFrame, swept: list[str], observables: list[str]) -> dict[str, Any]:
     names = [*swept, "status", "regime", "doubts", *observables]
-    names += ["reason"] + ["message"] * bool(table.message.notna().any())
+    names += ["reason", "advice"] + ["message"] * bool(table.message.notna().any())
     rows = [
         {
             "cells": [text(row[n], ".8g" if n in swept else ".4g") for n in names],
