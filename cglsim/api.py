@@ -49,14 +49,10 @@ def simulate(
     from cglsim.jobs.single import SingleRun
 
     single = SingleRun(_source(spec), initial, threads)
-    figures = single._settings.figures.as_attrs()
     if store is None:
-        run = single.in_memory().to_dataset().assign_attrs(figures)
+        run = single.in_memory().to_dataset()
     else:
-        from cglsim.store.opening import annotate
-
         single.to_store(Path(store), overwrite)
-        annotate(Path(store), figures)
         run = open_run(store)
     if run.attrs["advice"]:
         warnings.warn(f"This run is in doubt.\n{run.attrs['advice']}", stacklevel=2)

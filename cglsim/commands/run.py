@@ -20,7 +20,7 @@ from cglsim.workflow.preflight import preflight
 def main(arguments: Namespace) -> None:
     output = arguments.output
     with located(file=arguments.file):
-        _, settings, sections = split(read_document(arguments.file))
+        *_, sections = split(read_document(arguments.file))
     to_store = not sections and (arguments.overwrite or not output)
     if to_store or (output and _is_store(output)):
         if sections:
@@ -30,7 +30,7 @@ def main(arguments: Namespace) -> None:
             )
         if arguments.afresh:
             raise SpecError("it is for a folder of results; delete the store instead", "--afresh")
-        _one_run(arguments, settings.figures.as_attrs())
+        _one_run(arguments)
         return
     if arguments.overwrite:
         raise SpecError(
@@ -47,16 +47,14 @@ def _is_store(path: Path) -> bool:
     )
 
 
-def _one_run(arguments: Namespace, figures: dict[str, str]) -> None:
+def _one_run(arguments: Namespace) -> None:
     from cglsim.jobs.single import SingleRun
-    from cglsim.store.opening import annotate
 
     single = SingleRun(arguments.file, None, arguments.threads)
     store, spec = arguments.output or Path(f"{arguments.file.stem}.zarr"), single.run.spec
     print(*equation_lines([spec]), sep="\n", flush=True)
     with progress_display(arguments.file.stem, spec.time.end) as single.run.progress:
         attrs = single.to_store(store, arguments.overwrite).attrs
-    annotate(store, figures)
     if attrs["status"] == "ok":
         print(f"{store}: ok, {attrs['steps']} steps in {attrs['seconds']:.3g} s; {attrs['regime']}")
     else:

@@ -75,7 +75,7 @@ class SingleRun:
             run = dataclasses.replace(self.run, spec=self._finer, name="")
             finer = self._examined(run, run.in_memory())
         verdict = judge(self._examined(self.run, result), self._settings, finer)
-        result.attrs = with_verdict(result.attrs, verdict)
+        result.attrs = with_verdict(result.attrs, verdict) | self._settings.figures.as_attrs()
         return result
 
     def _examined(self, run: Run, result: RunData) -> RunData:

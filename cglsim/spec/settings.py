@@ -43,6 +43,8 @@ class Trust(Section):
     """A pulse reaches the boundary where `edge_level` is above this."""
     step_error: Positive = 5e-3
     """The step is too long where `step_error` is above this. Differences may err twice as much."""
+    settles: bool = True
+    """Whether the run is meant to settle. If not, a transient raises no doubt."""
     evidence: bool = True
     """Whether to look for a steady state and its spectrum, a period, or a Lyapunov exponent."""
     exponents: Annotated[Whole, at_least(0), at_most(1000)] = 0

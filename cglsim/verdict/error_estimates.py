@@ -25,27 +25,27 @@ class Errors:
 
     def of_steps(self, until: float = math.inf) -> float:
         """In the final state, from the steps up to a time."""
-        rates = np.array([self._rate(probe) * (probe.time <= until) for probe in self._regular])
+        rates = [self._rate(probe) * (probe.time <= until) for probe in self._regular]
         brief = sum(probe.error * max(probe.lasting / probe.span, 1) for probe in self._brief)
         offsets = math.hypot(*(probe.error for probe in self._regular))
         return max(self._integral(rates), offsets) + brief
 
-    def pace(self) -> float:
-        """The rate at which the nonlinearity acts: the yardstick of an error per unit of time."""
-        return (
-            self._integral(np.array([math.hypot(p.saturation, p.shear) for p in self._regular]))
-            / 2
-            / self._end
-            or 1.0
+    def of_frequency(self) -> float:
+        last = self._regular[-1]
+        return abs(last.turn) + abs(last.gain * last.shear) / max(
+            abs(last.saturation), 1 / self._end
         )
 
     def of_steps_per_time(self) -> float:
-        return self._integral(np.array([p.error / p.span for p in self._regular])) / self._end
+        return self._integral([probe.error / probe.span for probe in self._regular]) / self._end
 
     def of_differences(self) -> float:
-        return _WORST_OVER_MEAN * self._integral(
-            np.array([probe.grid_rate for probe in self._regular])
-        )
+        return _WORST_OVER_MEAN * self._integral([probe.grid_rate for probe in self._regular])
+
+    def pace(self) -> float:
+        """The rate at which the nonlinearity acts: the yardstick of an error per unit of time."""
+        rates = [math.hypot(probe.saturation, probe.shear) / 2 for probe in self._regular]
+        return self._integral(rates) / self._end or 1.0
 
     def _rate(self, probe: Probe) -> float:
         """What lasts of the error. Much of it is a fixed offset, or swings, and does not add up.
@@ -59,6 +59,6 @@ class Errors:
         detuning = abs(probe.gain * probe.shear) * memory
         return max(rate, abs(probe.turn)) + detuning
 
-    def _integral(self, values: np.ndarray) -> float:
+    def _integral(self, values: list[float]) -> float:
         times = np.concatenate([[0], self._middles, [max(self._end, self._middles[-1])]])
         return float(np.trapezoid(np.pad(values, 1, "edge"), times))

@@ -76,6 +76,10 @@ def judge(run: RunData, settings: Settings, half_step: RunData | None = None) ->
             doubts |= dict(doubts_of_state(facts, found, regimes))
         if not (doubts or facts.windows or facts.diverged):
             doubts["unclassified"] = "no observables were recorded; leave `observables.record` on"
+        if not settings.trust.settles:
+            doubts = {
+                n: text for n, text in doubts.items() if n not in ("transient", "conservative")
+            }
         motion = facts.evidence.motion
         return Verdict(
             regime,
@@ -94,6 +98,7 @@ def _named(facts: Facts) -> tuple[Finding, list[str], str]:
         return Finding(), [], "diverged"
     found = find_motion(facts)
     regimes = regimes_of_fields(facts, found)
+    found.chaotic |= facts.evidence.motion is None and agreed(regimes).endswith("turbulence")
     return found, regimes, agreed(regimes)
 
 

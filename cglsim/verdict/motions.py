@@ -25,6 +25,7 @@ class Finding:
     period: float = math.nan
     miss: float = math.nan  # by which the cycle fails to close
     parting: float = math.nan  # the rate at which a twin leaves a motion that is not chaotic
+    chaotic: bool = False  # proved; or, without evidence, turbulent by its samples
     approaching: bool = False
     turns: int = 0  # of the main swing, in one period
 
@@ -52,7 +53,7 @@ def find_motion(facts: Facts) -> Finding:
     drifting = any(window.drifting for window in facts.alive)
     if motion and motion.exponents and not (growing or drifting):
         if motion.is_chaotic():
-            return Finding("chaotic")
+            return Finding("chaotic", chaotic=True)
         if _is_quasiperiodic(motion) and not (steady and _is_stable(steady)):
             return Finding("quasiperiodic")
     if steady is None:

@@ -24,15 +24,18 @@ def step_error(facts: Facts, found: Finding) -> float:
     if not facts.checks.probes:
         return math.nan
     errors, steady = Errors(facts), found.steady
-    if found.motion == "chaotic":
+    if found.chaotic:
         return errors.of_steps_per_time()
     if steady and steady.growth_rate < -steady.growth_error and any(steady.masses):
         # The exact solution ends on that very state. Only its phase and its place can differ.
         if not steady.neutral_modes:
             return min(errors.of_steps(), max(steady.distance, errors.probes[-1].error))
-        if steady.frequency_error is not None:
+        if not any(steady.speeds):
             arrival = max(window.arrival() for window in facts.alive)
-            since = steady.frequency_error * (facts.end - arrival) + steady.distance
+            known = steady.frequency_error
+            since = (errors.of_frequency() if known is None else known) * (
+                facts.end - arrival
+            ) + steady.distance
             return min(errors.of_steps(), errors.of_steps(arrival) + since)
     return errors.of_steps() * (_amplification(facts) if found.motion == "unknown" else 1)
 
@@ -50,7 +53,7 @@ def _amplification(facts: Facts) -> float:
 def _excess_in_chaos(facts: Facts, rate: float) -> float:
     """The error that counts for the doubt."""
     errors, motion = Errors(facts), facts.evidence.motion
-    predictable = motion and motion.exponents[0] * facts.end < _HORIZON
+    predictable = motion and motion.exponents and motion.exponents[0] * facts.end < _HORIZON
     # Without losses there is no attractor to make up for the errors.
     if predictable or facts.evidence.conservative:
         return errors.of_steps() * _amplification(facts)
@@ -58,7 +61,7 @@ def _excess_in_chaos(facts: Facts, rate: float) -> float:
 
 
 def doubts_of_steps(facts: Facts, found: Finding, error: float) -> Iterator[Doubt]:
-    chaotic = found.motion == "chaotic"
+    chaotic = found.chaotic
     counted = _excess_in_chaos(facts, error) if chaotic else error
     if counted > (allowed := facts.trust.step_error):
         size = f"about {error:.1g}" if error < 0.5 or chaotic else "as large as the state"
@@ -139,7 +142,7 @@ def _worst_tail(w: Window, probes: list[Probe], allowed_before: float) -> float:
 def _doubt_of_differences(facts: Facts, found: Finding) -> Iterator[Doubt]:
     """They have an error of order four even on a state with no tail, and it turns the phase."""
     error, steady = Errors(facts).of_differences(), found.steady
-    if found.motion == "chaotic" or (steady and not any(steady.frequencies)):
+    if found.chaotic or (steady and not any(steady.frequencies)):
         error /= facts.end * Errors(facts).pace()
     if error > (allowed := 2 * facts.trust.step_error):
         remedy = remedies.more_points(facts, (4 * error / allowed) ** 0.25)

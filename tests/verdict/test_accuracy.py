@@ -14,7 +14,7 @@ from tests.support import CUBIC, axis, distance, final, small
 
 OPTICS, LINE = {"beta1": 0.5, "beta3": 1}, [axis(512, interval=(-30, 30))]
 CAVITY = {"alpha2": -1, "beta1": 1, "beta3": 1, "potential": "-3j", "forcing": 1.9}
-KICKED = {"alpha1": 1, "beta3": 1, "forcing": "300*exp(-((t - 7.337)/0.004)^2)"}
+KICKED = {"alpha1": 1, "beta3": 1, "forcing": "300*exp(-((t - 2.337)/0.004)^2)"}
 SHORT_RING = [axis(64, interval=(-10, 10))]
 DOUBTFUL = {
     "builds up": (
@@ -30,10 +30,10 @@ DOUBTFUL = {
         study(CUBIC | {"beta3": 3}, [axis(64)], "5 + cos(pi*x/10)", 2, 0.01)
         | {"time": {"method": "if2", "end": 2, "step": 0.005}},
     ),
-    "brief kick": ("step", study(KICKED, [axis(16)], 0.1, 20, 0.05)),
+    "brief kick": ("step", study(KICKED, [axis(16)], 0.1, 4, 0.05)),
     "kick stepped over": (
         "step",
-        study(KICKED, [axis(16)], 0.1, 20, 1) | {"time": {"end": 20, "tolerance": 1e-6}},
+        study(KICKED, [axis(16)], 0.1, 20, 1) | {"time": {"end": 4, "tolerance": 1e-6}},
     ),
     "loose tolerance": (
         "step",
@@ -223,7 +223,7 @@ def test_the_doubt_about_chaos_does_not_depend_on_the_unit_of_time(unit):
 def test_at_a_steady_state_the_error_is_known_exactly():
     spec = study({"c": 2}, [axis(16)], 1, 200, 0.01)
     run = cglsim.simulate(spec | {"time": spec["time"] | {"method": "strang"}})
-    error = np.abs(run.u[-1] - np.exp(-400j)).max()
+    error = np.abs(run.u.values[-1] - np.exp(-400j)).max()
     assert run.attrs["step_error"] == pytest.approx(error, rel=0.3)
 
 

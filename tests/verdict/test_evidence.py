@@ -198,6 +198,15 @@ def test_a_forcing_in_t_can_have_a_period_and_noise_has_no_motion():
     assert cglsim.simulate(noisy).attrs["motion"] == "unknown"
 
 
+def test_a_run_can_be_meant_to_show_a_transient():
+    verdict(soliton(4) | {"trust": {"settles": False}}, "undecided", "unknown")
+
+
+def test_turbulence_without_evidence_is_not_doubted_for_its_length():
+    spec = study({"c1": 3, "c3": 2.2}, RING, 1, 1000, 0.05, 0.01, trust={"evidence": False})
+    verdict(spec, "defect_turbulence", "unknown")
+
+
 def test_a_key_turns_the_evidence_off():
     attrs = verdict(soliton(200) | {"trust": {"evidence": False}}, "stationary_soliton", "unknown")
     assert "growth_rate" not in attrs
@@ -274,7 +283,7 @@ def test_weak_noise_is_not_turbulence():
 
 @pytest.mark.slow
 def test_the_snake_instability_of_a_dark_soliton():
-    """There is no diffusion to keep the short waves of the Krylov method's steps from resonating."""
+    """No diffusion keeps short waves from resonating with the Krylov method's steps."""
     spec = study(
         {"beta1": 0.5, "beta3": -1},
         ring(32, 128) + ring(9, 16),
