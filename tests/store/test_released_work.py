@@ -45,3 +45,35 @@ def test_its_cache_is_reused(work):
     snakemake(work, "--config", "studies=studies/waves.yaml")
     assert xr.open_zarr(work / "results/waves/sweep.zarr").beta3.values.tolist() == [0.3, 1]
     assert seconds() == before
+
+
+@pytest.mark.slow
+def test_what_has_been_corrected_is_computed_again_and_the_rest_gets_its_verdict(work):
+    points = [("waves", 0.3), ("constants", 0), ("dealiased", 0.3), ("defects", 2)]
+
+    def runs():
+        swept = {name: cglsim.open_run(work / "results" / name, beta3=v) for name, v in points}
+        return swept | {
+            name: cglsim.open_run(work / "results" / name) for name in ("plain", "trapped")
+        }
+
+    snakemake(work)
+    versions = {name: run.attrs["format_version"] for name, run in runs().items()}
+    assert {name for name, version in versions.items() if version > 1} - {"constants"} == {
+        "dealiased",
+        "defects",
+        "trapped",
+    }
+    assert all(0 < run.attrs["step_error"] < 1e-3 for run in runs().values())
+    assert runs()["plain"].attrs["growth_rate"] < 0
+    assert runs()["defects"].phase_slips.sum() > 40
+
+
+def test_a_store_that_has_been_corrected_is_kept_beside_the_new_one(work):
+    for name in ("plain", "trapped"):
+        store = shutil.copytree(work / "results" / name / "trajectory.zarr", work / f"{name}.zarr")
+        run = cglsim.simulate(work / "studies" / f"{name}.yaml", store=store)
+        assert run.attrs["format_version"] == {"plain": 1, "trapped": 2}[name]
+        assert run.attrs["step_error"] < 1e-3
+    assert cglsim.open_run(work / "trapped.superseded.zarr").attrs["format_version"] == 1
+    assert not (work / "plain.superseded.zarr").exists()
