@@ -106,20 +106,21 @@ def test_a_focus_between_two_samples_is_seen():
     assert "unresolved" in cglsim.simulate(spec).attrs["doubts"].split()
 
 
-@pytest.mark.parametrize(
-    "stepping",
-    [
-        {"method": "strang", "step": 0.02},
-        {"method": "if4", "step": 0.1},
-        {"method": "if4", "tolerance": 1e-4},
-    ],
-    ids=str,
-)
-def test_the_estimate_is_of_the_size_of_the_error(stepping):
-    spec = soliton(60, 256) | {"time": {"end": 60, **stepping}}
-    run = cglsim.simulate(spec)
-    error = distance(run.u.values[-1], final(soliton(60, 256, step=0.004))[0])
-    assert 0.2 < run.attrs["step_error"] / error < 20
+def estimate_and_error(**stepping):
+    run = cglsim.simulate(soliton(60, 256) | {"time": {"end": 60, **stepping}})
+    exact = final(soliton(60, 256, step=0.004))[0]
+    return run.attrs["step_error"], distance(run.u.values[-1], exact)
+
+
+@pytest.mark.parametrize(("method", "step"), [("strang", 0.02), ("if4", 0.1)])
+def test_the_estimate_is_of_the_size_of_the_error(method, step):
+    estimate, error = estimate_and_error(method=method, step=step)
+    assert 0.5 < estimate / error < 10
+
+
+def test_with_variable_steps_it_errs_on_the_safe_side():
+    estimate, error = estimate_and_error(tolerance=1e-6)
+    assert error < estimate < 1e-4
 
 
 def test_for_chaos_it_is_the_error_per_unit_of_time():
