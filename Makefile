@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 
-.PHONY: run reduced paper test test-slow test-wheel test-cluster lint bench
+.PHONY: run reduced paper test test-slow test-portable test-wheel test-cluster lint bench
 
 run: $(VENV)/.core
 	$(VENV)/bin/snakemake --cores 8
@@ -18,6 +18,9 @@ test: $(VENV)/.dev
 
 test-slow: $(VENV)/.dev
 	$(VENV)/bin/pytest -n auto --maxprocesses 8 -m slow
+
+test-portable: $(VENV)/.dev
+	NUMBA_CPU_NAME=generic CGLSIM_VECTOR_BITS=512 $(VENV)/bin/pytest -n auto --maxprocesses 8
 
 test-wheel: $(VENV)/.dev
 	$(VENV)/bin/pytest -m wheel
