@@ -11,6 +11,7 @@ dependencies:
   - jinja2>=3.1
   - llvmlite>=0.45
   - matplotlib-base>=3.9
+  - mpmath>=1.3
   - numba>=0.62
   - numpy>=2.0
   - pandas>=2.2

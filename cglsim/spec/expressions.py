@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from cglsim.spec.errors import SpecError, brief, suggestion
+from cglsim.spec.rounding import correctly_rounded
 
 LONGEST, DEEPEST = 10_000, 200
 
@@ -59,27 +60,28 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
 }
 FUNCTIONS |= {f"a{name[3:]}": entry for name, entry in FUNCTIONS.items() if name[:3] == "arc"}
 
-_OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
-    ast.Mult: np.multiply,
-    ast.Div: np.divide,
-    ast.Pow: _power,
-    ast.Mod: _real_only(np.mod),
-    ast.UAdd: np.positive,
+_SIGNS: dict[type, tuple[str, Callable[..., Any]]] = {
+    ast.Add: ("+", np.add),
+    ast.Sub: ("-", np.subtract),
+    ast.Mult: ("*", np.multiply),
+    ast.Div: ("/", np.divide),
+    ast.Pow: ("**", _power),
+    ast.Mod: ("mod", _real_only(np.mod)),
+    ast.UAdd: ("plus", np.positive),
     # Not np.negative: −(1 + 0i) would get the imaginary part −0, and its root the wrong sign.
-    ast.USub: lambda value: 0.0 - value,
-    ast.Lt: _real_only(np.less),
-    ast.LtE: _real_only(np.less_equal),
-    ast.Gt: _real_only(np.greater),
-    ast.GtE: _real_only(np.greater_equal),
+    ast.USub: ("minus", lambda value: 0.0 - value),
+    ast.Lt: ("<", _real_only(np.less)),
+    ast.LtE: ("<=", _real_only(np.less_equal)),
+    ast.Gt: (">", _real_only(np.greater)),
+    ast.GtE: (">=", _real_only(np.greater_equal)),
 }
+OPERATIONS = dict(_SIGNS.values()) | {name: entry[0] for name, entry in FUNCTIONS.items()}
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "^": "**", "²": "**2"})
 _TOKEN = re.compile(
     r"(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?P<unit>[ijJ]\b)?|[^\W\d]\w*"
 )
 
-_Evaluator = Callable[[Mapping[str, Any]], Any]
+_Evaluator = Callable[[Mapping[str, Any], bool], Any]
 
 
 class Expression:
@@ -96,10 +98,11 @@ class Expression:
         for name in sorted(self.names.difference(known)):
             raise self._error(f"unknown name `{name}`; {suggestion(name, known)}")
 
-    def __call__(self, values: Mapping[str, Any]) -> np.ndarray:
+    def __call__(self, values: Mapping[str, Any], portable: bool = False) -> np.ndarray:
+        """If `portable`, the values are single numbers, and every CPU gives the same bits."""
         self.require_only(values)
         with np.errstate(all="ignore"):
-            result = np.asarray(self._evaluate({**CONSTANTS, **values}))
+            result = np.asarray(self._evaluate({**CONSTANTS, **values}, portable))
         if not np.isfinite(result).all():
             raise self._error(
                 "it is infinite or NaN" + " somewhere on the grid" * bool(result.ndim)
@@ -140,23 +143,29 @@ class Expression:
         if depth > DEEPEST:
             raise self._error(f"it is nested more than {DEEPEST} deep")
 
-        def apply(function: Callable[..., Any], *arguments: ast.expr) -> _Evaluator:
+        def apply(name: str, *arguments: ast.expr) -> _Evaluator:
             parts = [self._build(argument, depth + 1) for argument in arguments]
-            return lambda values: function(*[part(values) for part in parts])
+
+            def evaluate(values: Mapping[str, Any], portable: bool) -> Any:
+                numbers = [part(values, portable) for part in parts]
+                result = OPERATIONS[name](*numbers)
+                return correctly_rounded(name, numbers, result) if portable else result
+
+            return evaluate
 
         match node:
             case ast.Name():
                 word = self._word(node)
                 if not isinstance(word, str):
-                    return lambda _: word
+                    return lambda *_: word
                 self.names.add(word)
-                return lambda values: values[word]
+                return lambda values, _: values[word]
             case ast.BinOp(left, operator, right) | ast.Compare(left, [operator], [right]) if (
-                type(operator) in _OPERATORS
+                type(operator) in _SIGNS
             ):
-                return apply(_OPERATORS[type(operator)], left, right)
-            case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
-                return apply(_OPERATORS[type(sign)], operand)
+                return apply(_SIGNS[type(operator)][0], left, right)
+            case ast.UnaryOp(sign, operand) if type(sign) in _SIGNS:
+                return apply(_SIGNS[type(sign)][0], operand)
             case ast.Call(ast.Name() as callee, arguments, []):
                 return apply(self._function(str(self._word(callee)), len(arguments)), *arguments)
             case ast.Compare(ops=[_, _, *_]):
@@ -168,13 +177,13 @@ class Expression:
     def _word(self, node: ast.Name) -> str | np.number:
         return self._words[int(node.id[1:])]
 
-    def _function(self, name: str, count: int) -> Callable[..., Any]:
+    def _function(self, name: str, count: int) -> str:
         if name not in FUNCTIONS:
             raise self._error(f"unknown function `{name}`; {suggestion(name, FUNCTIONS)}")
-        function, wanted = FUNCTIONS[name]
+        wanted = FUNCTIONS[name][1]
         if count != wanted:
             raise self._error(f"`{name}` takes {wanted} argument{'s' * (wanted > 1)}, not {count}")
-        return function
+        return f"arc{name[1:]}" if f"arc{name[1:]}" in FUNCTIONS else name
 
     def _error(self, problem: str) -> SpecError:
         return SpecError(f"in {brief(self.text)}: {problem}")

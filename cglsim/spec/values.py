@@ -117,7 +117,7 @@ def _gap_between_values(text: str) -> re.Match[str] | None:
 
 def to_complex(value: Any, parameters: Mapping[str, float]) -> complex:
     if isinstance(value, str):
-        return complex(parse(value)(parameters))
+        return complex(parse(value)(parameters, portable=True))
     if isinstance(value, bool) or not isinstance(value, numbers.Complex):
         raise SpecError(f"expected a number, not {brief(value)}")
     if not abs(value) <= sys.float_info.max:  # type: ignore[operator]
