@@ -16,10 +16,14 @@ from cglsim.compute.lines import Pipeline
 
 @dataclass(eq=False)
 class Given:
-    """A packed state that the caller holds. A stream has a new state for each step."""
+    """A packed state that the caller holds. A stream has a new state for each step.
+
+    With `row`, it is no state but that many packs of numbers, which all points share.
+    """
 
     buffer: np.ndarray | None = None
     stream: bool = False
+    row: int = 0
 
 
 @dataclass(eq=False)

@@ -28,6 +28,10 @@ class Lines:
         build = products.across_lines if self._group == 1 else products.along_lanes
         return [build(self._format, entries)]
 
+    def integral(self, weights: np.ndarray) -> Pipeline:
+        """Every point gets the weighted sum along the axis."""
+        return [stages.total(self._format, weights, self._group > 1)]
+
     def multiplier(self, factors: np.ndarray) -> Pipeline:
         """Multiply the Fourier modes by factors, given in the order of `numpy.fft`."""
         if self._direct:

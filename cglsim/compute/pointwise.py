@@ -13,6 +13,7 @@ from cglsim.compute import duals
 from cglsim.compute.elementary import log1p, polynomial, rotation
 from cglsim.compute.kernel import Code, Packs
 from cglsim.compute.tableaus import runge_kutta_step
+from cglsim.compute.tapes import Tape, play
 from cglsim.compute.vectors import Complex, Integer, Real
 
 Fields = list[Complex]
@@ -22,15 +23,17 @@ Fields = list[Complex]
 class Terms:
     """Which terms g has. In field f, with ρ = |u|²,
 
-        g = (Σₚ c[f, p]·ρ[f]^p + Σⱼ coupling[f, j]·ρ[j] + potential)·u[f] + forcing.
+        g = (Σₚ c[f, p]·ρ[f]^p + Σⱼ coupling[f, j]·ρ[j] + potential)·u[f] + forcing + own[f].
 
-    The table holds c, then the coupling. The potential and the forcing are further inputs.
+    The table holds c, then the coupling. The potential and the forcing are further inputs, and
+    after them come those of the user's own terms.
     """
 
     degree: int
     coupled: bool
     potential: bool
     forcing: bool
+    own: Tape | None = None
 
 
 def combination(code: Code, fields: int, count: int) -> None:
@@ -50,6 +53,17 @@ def product(code: Code, fields: int) -> None:
     _for_each_point(code, fields, 2, lambda a, b: [x * y for x, y in zip(a, b, strict=True)])
 
 
+def formula_on_tape(code: Code, fields: int, tape: Tape) -> None:
+    _for_each_point(code, fields, tape.states, _player(code, fields, tape, tape.states))
+
+
+def _player(code: Code, fields: int, tape: Tape, inputs: int) -> Callable[..., Fields]:
+    """The tape's row of numbers is the operand after all the inputs."""
+    row = code.operands(fields * (1 + inputs) + 1)[-1].address
+    numbers = [code.complex(row, k, _width(code)) for k in range(tape.numbers)]
+    return lambda *states: play(tape, states, numbers)
+
+
 def nonlinearity(code: Code, fields: int, terms: Terms, order: int | None) -> None:
     """h·g(u); or, given an order, one Runge–Kutta step of u' = g(u) of length h.
 
@@ -62,17 +76,21 @@ def nonlinearity(code: Code, fields: int, terms: Terms, order: int | None) -> No
             return increment(start, *given)
         return runge_kutta_step(order, lambda u: increment(u, *given), start)
 
-    _for_each_point(code, fields, 1 + terms.potential + terms.forcing, formula)
+    _for_each_point(code, fields, _inputs(terms), formula)
+
+
+def _inputs(terms: Terms) -> int:
+    return terms.potential + terms.forcing + (terms.own.states if terms.own else 1)
 
 
 def nonlinearity_derivative(code: Code, fields: int, terms: Terms) -> None:
-    """h·g′(u)·w. The inputs are w, then those of `nonlinearity`."""
+    """h·g′(u)·w, without the user's terms. The inputs are w, then those of `nonlinearity`."""
     increment = _increment(code, fields, terms)
 
     def formula(w: Fields, u: Fields, *given: Fields) -> Fields:
         return list(map(duals.slope, increment(list(map(duals.along, u, w)), *given)))
 
-    _for_each_point(code, fields, 2 + terms.potential + terms.forcing, formula)
+    _for_each_point(code, fields, 1 + _inputs(terms), formula)
 
 
 def _increment(code: Code, fields: int, terms: Terms) -> Callable[..., Fields]:
@@ -80,10 +98,15 @@ def _increment(code: Code, fields: int, terms: Terms) -> Callable[..., Fields]:
     per_field = terms.degree + (fields if terms.coupled else 0)
     numbers = [code.complex(table, k, width) for k in range(fields * per_field + 1)]
     h = numbers[-1].re
+    own_terms = terms.own and _player(code, fields, terms.own, _inputs(terms))
 
     def increment(u: Fields, *given: Fields) -> Fields:
         rho = [part.squared_modulus() for part in u]
-        return [one_field(f, u[f], rho, given) for f in range(fields)]
+        built_in = [one_field(f, u[f], rho, given) for f in range(fields)]
+        if not own_terms:
+            return built_in
+        added = own_terms(u, *given[terms.potential + terms.forcing :])
+        return [a + b * h for a, b in zip(built_in, added, strict=True)]
 
     def one_field(f: int, u: Complex, rho: list[Real], given: tuple[Fields, ...]) -> Complex:
         own = numbers[f * terms.degree : (f + 1) * terms.degree]
@@ -95,7 +118,9 @@ def _increment(code: Code, fields: int, terms: Terms) -> Callable[..., Fields]:
                 rate = rate + numbers[fields * (terms.degree + f) + j] * rho[j]
         if terms.potential:
             rate = rate + given[0][f] * h
-        return (given[-1][f] * h).plus_product(rate, u) if terms.forcing else rate * u
+        if terms.forcing:
+            return (given[terms.potential][f] * h).plus_product(rate, u)
+        return rate * u
 
     return increment
 

@@ -188,6 +188,9 @@ class Program:
 
     def _fields(self, node: Node, tiling: Tiling) -> list[_Operand]:
         layout, where = self._layout, self._places[node]
+        if isinstance(node, Given) and node.row:
+            base = self._base(where, node.buffer)
+            return [_Operand(base, 0, 0, 0, node.stream * node.row, 0, 0)]
         if where.kind == "tile":
             size = max(each.rows * (each.length + 1) for each in layout.tilings.values())
             per_worker = size * layout.fields

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cglsim.compute.kernel import Call, Code, compiled
+from cglsim.compute.kernel import Call, Code, Packs, compiled
 from cglsim.compute.layout import Format
 from cglsim.compute.vectors import Complex, Real
 
@@ -36,6 +36,16 @@ def scale(form: Format, factors: np.ndarray) -> Stage:
     return Stage(call, factors.size, in_place=True)
 
 
+def total(form: Format, weights: np.ndarray, along_lanes: bool) -> Stage:
+    """Every point of a line gets the line's weighted sum. The padding stays 0."""
+    group = form.lanes if along_lanes else 1
+    # The real part of a pack has the weights, and the imaginary part marks the points.
+    parts = np.pad([weights, np.ones_like(weights)], [(0, 0), (0, -weights.size % group)])
+    packs = parts.reshape(2, -1, group).swapaxes(0, 1).repeat(form.lanes // group, axis=2)
+    call = Call(compiled(_total, form, along_lanes), len(packs), form.table(packs))
+    return Stage(call, len(packs), in_place=True)
+
+
 def transpose(form: Format, packs: int, gathering: bool) -> Stage:
     """Between `lanes` rows of the state and one line whose lanes are those rows."""
     call = Call(compiled(_transpose, form, gathering), packs)
@@ -56,6 +66,20 @@ def _scale(code: Code) -> None:
     rows, factors = code.settings(2)
     for row in code.loop(rows):
         target[row] = source[row] * code.complex(factors, row)
+
+
+def _total(code: Code, along_lanes: bool) -> None:
+    source, target = code.operands(2)
+    rows, table = code.settings(2)
+    weights, running = Packs(code, table, code.format.pack_bytes), code.variable(code.zero())
+    for row in code.loop(rows):
+        running.set(running.get() + source[row] * weights[row].re)
+    result, lanes = running.get(), code.format.lanes
+    for bit in range(lanes.bit_length() - 1 if along_lanes else 0):
+        partners = [lane ^ 1 << bit for lane in range(lanes)]
+        result += Complex(*(part.shuffle(part, partners) for part in (result.re, result.im)))
+    for row in code.loop(rows):
+        target[row] = result * weights[row].im
 
 
 def _transpose(code: Code, gathering: bool) -> None:

@@ -42,6 +42,12 @@ class Real:
     __radd__ = __add__
     __rmul__ = __mul__
 
+    def __rsub__(self, other: float) -> Real:
+        return self.constant(other) - self
+
+    def __rtruediv__(self, other: float) -> Real:
+        return self.constant(other) / self
+
     def __neg__(self) -> Real:
         return self._new(self.builder.fneg(self.value, flags=_FLAGS))
 
@@ -54,6 +60,16 @@ class Real:
     def rounded(self) -> Real:
         return self._intrinsic("rint")
 
+    def floor(self) -> Real:
+        return self._intrinsic("floor")
+
+    def with_sign_of(self, other: Real) -> Real:
+        return self._intrinsic("copysign", other)
+
+    def if_zero(self, then: Real, otherwise: Real) -> Real:
+        zero = self.builder.fcmp_ordered("==", self.value, self._operand(0))
+        return self._new(self.builder.select(zero, then.value, otherwise.value))
+
     def if_below(self, bound: Real | float, then: Real, otherwise: Real) -> Real:
         """`then` in the lanes where self < bound; `otherwise` in the rest, and for NaN."""
         below = self.builder.fcmp_ordered("<", self.value, self._operand(bound))
@@ -62,8 +78,7 @@ class Real:
     def split_exponent(self) -> tuple[Real, Real]:
         """(m, e) with self = m·2^e and 1 ≤ m < 2, for positive normal numbers."""
         builder, vector = self.builder, self.value.type
-        bits, fraction, bias = (64, 52, 1023) if self.is_double else (32, 23, 127)
-        words = ir.VectorType(ir.IntType(bits), vector.count)
+        words, fraction, bias = self._bits()
 
         def word(number: int) -> ir.Constant:
             return ir.Constant(words, [number] * vector.count)
@@ -75,6 +90,31 @@ class Real:
         exponent = self._new(builder.bitcast(shifted, vector)) - (2.0**fraction + bias)
         return self._new(builder.bitcast(mantissa, vector)), exponent
 
+    def power_of_two(self) -> Real:
+        """2^self, for a whole number among the exponents of normal numbers."""
+        words, fraction, bias = self._bits()
+        raw = self.builder.bitcast((self + (2.0**fraction + bias)).value, words)
+        shifted = self.builder.shl(raw, ir.Constant(words, [fraction] * words.count))
+        return self._new(self.builder.bitcast(shifted, self.value.type))
+
+    def in_precision(self, double: bool) -> Real:
+        if double == self.is_double:
+            return self
+        vector = ir.VectorType(ir.DoubleType() if double else ir.FloatType(), self.value.type.count)
+        return self._new((self.builder.fpext if double else self.builder.fptrunc)(self.value, vector))
+
+    def by_library(self, name: str, *others: Real) -> Real:
+        """A function of the C library, one lane at a time."""
+        builder, number = self.builder, ir.DoubleType()
+        vectors = [each.in_precision(True).value for each in (self, *others)]
+        signature = ir.FunctionType(number, [number] * len(vectors))
+        function = cgutils.get_or_insert_function(builder.module, signature, name)
+        result = vectors[0]
+        for lane in map(ir.IntType(32), range(result.type.count)):
+            value = builder.call(function, [builder.extract_element(v, lane) for v in vectors])
+            result = builder.insert_element(result, value, lane)
+        return self._new(result).in_precision(self.is_double)
+
     def shuffle(self, other: Real, lanes: Sequence[int]) -> Real:
         """Pick lanes from self followed by other."""
         mask = ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), list(lanes))
@@ -83,6 +123,11 @@ class Real:
     @property
     def is_double(self) -> bool:
         return isinstance(self.value.type.element, ir.DoubleType)
+
+    def _bits(self) -> tuple[ir.VectorType, int, int]:
+        """Integers of the same size, the bits of the fraction, and the bias of the exponent."""
+        bits, fraction, bias = (64, 52, 1023) if self.is_double else (32, 23, 127)
+        return ir.VectorType(ir.IntType(bits), self.value.type.count), fraction, bias
 
     def _new(self, value: ir.Value) -> Real:
         return Real(self.builder, value)
@@ -95,14 +140,14 @@ class Real:
             return NotImplemented
         return self._new(instruction(self.value, self._operand(other), flags=_FLAGS))
 
-    def _intrinsic(self, name: str) -> Real:
+    def _intrinsic(self, name: str, *others: Real) -> Real:
         vector = self.value.type
         function = cgutils.get_or_insert_function(
             self.builder.module,
-            ir.FunctionType(vector, [vector]),
+            ir.FunctionType(vector, [vector] * (1 + len(others))),
             f"llvm.{name}.v{vector.count}f{64 if self.is_double else 32}",
         )
-        return self._new(self.builder.call(function, [self.value]))
+        return self._new(self.builder.call(function, [each.value for each in (self, *others)]))
 
 
 @dataclass(frozen=True)

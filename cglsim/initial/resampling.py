@@ -100,7 +100,7 @@ def _by_own_basis(values: np.ndarray, x: np.ndarray, axis: Axis) -> tuple[np.nda
     """None unless the points are those of the same axis at another resolution."""
     fewest, most = axis.point_limits
     if fewest <= x.size <= most:
-        other = type(axis)((axis.start, axis.stop), x.size, axis.ends)
+        other = type(axis)((axis.start, axis.stop), x.size, axis.ends, axis.zero_walls)
         if same_points(x, other.nodes):
             return other.interpolate(values, axis.nodes), f"the basis `{axis.basis}`"
     return None

@@ -11,14 +11,16 @@ import functools
 import math
 from dataclasses import dataclass, replace
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
 from cglsim.compute.program import Program
-from cglsim.methods import Estimated, System
+from cglsim.methods import Estimated
 from cglsim.methods.registry import State
 from cglsim.simulation.stepper import Diverged, Glimpses, Stepper
 from cglsim.system.discrete import DiscreteSystem
+from cglsim.system.steps import step_program
 
 _RUNGS_PER_OCTAVE = 4
 _FIRST_RUNG = -7 * _RUNGS_PER_OCTAVE
@@ -131,6 +133,7 @@ class VariableSteps(Stepper):
         here.cautious = not accepted
         self.seconds += perf_counter() - started
         if not accepted and self._length(here) < max(1e-14 * here.time, 1e-100):
+            self.system.feeds.require_finite(here.time, tau)
             raise Diverged(here.time)
         return accepted
 
@@ -144,15 +147,15 @@ class VariableSteps(Stepper):
         return error / max(size, self._smallest_scale) / float(self.system.spec.time.tolerance or 0)
 
     def _build(self, tau: float) -> Program:
-        return self.system.program(self._estimated_step, tau, in_place=False)
+        return step_program(self.system, self._estimated_step, tau, in_place=False)
 
-    def _estimated_step(self, system: System, u: State, tau: float) -> Estimated:
+    def _estimated_step(self, system: Any, u: State, tau: float) -> Estimated:
         whole = self.method.formula(system, u, tau)
         if isinstance(whole, Estimated):
             self._order = whole.companion_order
             return whole
         # A method without an estimate of its own is extrapolated with two steps of half the length.
         half = self.method.step(system, u, tau / 2).summed()
-        halves = self.method.step(self.system.later(tau / 2), half, tau / 2).summed()
+        halves = self.method.step(system.later(tau / 2), half, tau / 2).summed()
         error = 1 / (2**self._order - 1) * (halves - whole)
         return Estimated(halves + error, error, self._order)

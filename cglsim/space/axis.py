@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from typing import ClassVar, Literal
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 Ends = tuple[str, str]
 
@@ -22,7 +23,11 @@ class Axis(ABC):
         if "basis" in vars(cls):
             BASES[cls.basis] = cls
 
-    def __init__(self, interval: tuple[float, float], points: int, ends: Ends | None) -> None:
+    def __init__(
+        self, interval: tuple[float, float], points: int, ends: Ends | None, zero_walls: bool = True
+    ) -> None:
+        """Without `zero_walls`, integrals and interpolation assume nothing at the walls."""
+        self.zero_walls = zero_walls
         self.start, self.stop = interval
         self.length = self.stop - self.start
         self.points = points
@@ -41,9 +46,24 @@ class Axis(ABC):
     def weights(self) -> np.ndarray:
         """For the integral of a density such as |u|²."""
 
+    @property
+    def quadrature(self) -> np.ndarray:
+        """For the integral of any function, whatever it does at the walls."""
+        return self.weights
+
+    @property
+    def cells(self) -> np.ndarray:
+        """The length that each node stands for."""
+        return self.weights
+
     @abstractmethod
     def eigenvalues(self, diffusion: complex, drift: float) -> np.ndarray:
         """Those of diffusion·∂² + drift·∂."""
+
+    @property
+    def wavenumbers(self) -> np.ndarray:
+        """Of a periodic axis, in the order of `numpy.fft`."""
+        return self.eigenvalues(0.0, 1.0).imag
 
     @abstractmethod
     def coefficients(self, values: np.ndarray) -> np.ndarray:
@@ -74,6 +94,27 @@ class MatrixAxis(Axis):
     @abstractmethod
     def derivative(self, order: int) -> np.ndarray:
         """The matrix of ∂ or ∂²."""
+
+    def wall_profiles(self, order: int = 0) -> np.ndarray:
+        """For each wall, a polynomial with the value 1 in its condition and 0 in the other's.
+
+        These are their derivatives of an order at the nodes.
+        """
+        powers = [
+            Polynomial.basis(n + (self.ends == ("neumann",) * 2), [self.start, self.stop])
+            for n in range(2)
+        ]
+        conditions = [
+            [p.deriv(int(end == "neumann"))(wall) for p in powers]
+            for end, wall in zip(self.ends, (self.start, self.stop), strict=True)
+        ]
+        return np.linalg.inv(conditions).T @ [p.deriv(order)(self.nodes) for p in powers]
+
+    def wall_columns(self, order: int) -> np.ndarray:
+        """What a value of 1 at each wall adds to ∂ or ∂², which are exact on its profile."""
+        return np.asarray(
+            self.wall_profiles(order) - self.wall_profiles() @ self.derivative(order).T
+        )
 
     def operator(self, diffusion: complex, drift: float) -> np.ndarray:
         matrix = diffusion * self.derivative(2)

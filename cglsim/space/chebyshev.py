@@ -68,4 +68,7 @@ class Chebyshev(MatrixAxis):
 
     def interpolate(self, values: np.ndarray, x: np.ndarray) -> np.ndarray:
         polynomials = chebvander(2 * (x - self.start) / self.length - 1, self.points + 1)
-        return self.coefficients(values) @ polynomials.T
+        if self.zero_walls:
+            return self.coefficients(values) @ polynomials.T
+        at_nodes = chebvander(-np.cos(self._angles[1:-1]), self.points - 1)
+        return np.asarray(values @ np.linalg.solve(at_nodes.T, polynomials[:, :-2].T))

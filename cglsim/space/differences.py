@@ -43,7 +43,21 @@ class Differences(MatrixAxis):
 
     @cached_property
     def weights(self) -> np.ndarray:
-        # |u|² is flat at both kinds of wall, which makes the trapezoidal rule of order four.
+        # |u|² is flat at a wall whose value is 0, which makes the trapezoidal rule of order four.
+        return self.cells if self.zero_walls else self.quadrature
+
+    @cached_property
+    def quadrature(self) -> np.ndarray:
+        # Six weights at each end make up the terms of the Euler–Maclaurin formula.
+        weights = np.ones(self.points)
+        for end, inwards in zip(self.ends, (weights, weights[::-1]), strict=True):
+            first = int(end == "dirichlet")
+            moments = np.vander(first + np.arange(6.0), 4, increasing=True).T
+            inwards[:6] += np.linalg.pinv(moments) @ [first - 1 / 2, 1 / 12, 0, -1 / 120]
+        return weights * self.length / self._cells
+
+    @cached_property
+    def cells(self) -> np.ndarray:
         weights = np.full(self._cells + 1, self.length / self._cells)
         weights[[0, -1]] /= 2
         return weights[self._unknowns]
@@ -72,6 +86,8 @@ class Differences(MatrixAxis):
     def interpolate(self, values: np.ndarray, x: np.ndarray) -> np.ndarray:
         from scipy.interpolate import make_interp_spline
 
+        if not self.zero_walls:
+            return np.asarray(make_interp_spline(self.nodes, values, k=5, axis=-1)(x))
         with_walls = np.zeros((*values.shape[:-1], self._cells + 1), values.dtype)
         with_walls[..., self._unknowns] = values
         return np.asarray(make_interp_spline(self._grid, with_walls, k=5, axis=-1)(x))

@@ -4,17 +4,66 @@ from __future__ import annotations
 
 import functools
 import math
-from typing import Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
 
-from pydantic import model_validator
+import numpy as np
+import pydantic
+from pydantic import ValidationInfo, model_validator
 
 from cglsim.space import BASES, Axis, Ends
 from cglsim.spec.errors import SpecError
-from cglsim.spec.values import Count, OneOrMore, Real, Section, one_of
+from cglsim.spec.values import ComplexText, Count, OneOrMore, Real, Section, one_of, scope_of
 
-Boundary = one_of(("periodic", "dirichlet", "neumann"), "boundary")
+Kind = one_of(("periodic", "dirichlet", "neumann"), "boundary")
 Basis = one_of(BASES, "basis")
 _DEFAULT_BASIS = {"periodic": "fourier", "bounded": "differences"}
+
+
+class Wall(Section):
+    dirichlet: OneOrMore[ComplexText] | None = None
+    """The value of u at the wall: a number, or one per field."""
+    neumann: OneOrMore[ComplexText] | None = None
+    """The derivative of u there, along the axis and not along the normal."""
+
+    @model_validator(mode="after")
+    def _settle(self) -> Self:
+        if (self.dirichlet is None) == (self.neumann is None):
+            raise SpecError("give either `dirichlet` or `neumann`")
+        return self
+
+    @property
+    def kind(self) -> str:
+        return "dirichlet" if self.dirichlet else "neumann"
+
+    @property
+    def values(self) -> list[complex]:
+        return [complex(text) for text in getattr(self, self.kind)]
+
+    def __str__(self) -> str:
+        texts = (f"{z:g}" if z.imag else f"{z.real:g}" for z in self.values)
+        return f"{self.kind} ({', '.join(texts)})"
+
+
+def _end(given: Any, read_kind: Any, info: ValidationInfo) -> str | Wall:
+    if not isinstance(given, Mapping | Wall):
+        return str(read_kind(given))
+    wall = Wall.read(given, scope_of(info))
+    return wall if any(wall.values) else wall.kind
+
+
+class _OrWall:
+    @staticmethod
+    def __get_pydantic_json_schema__(schema: Any, handler: Any) -> dict[str, Any]:
+        return {"anyOf": [handler(schema), Wall.model_json_schema()]}
+
+
+Boundary: Any = Annotated[
+    Kind,
+    pydantic.WrapValidator(_end),
+    pydantic.PlainSerializer(lambda end: end if isinstance(end, str) else end.as_written()),
+    _OrWall,
+]
 
 
 class AxisSpec(Section):
@@ -22,8 +71,9 @@ class AxisSpec(Section):
     """[a, b]. With `hermite`, the places of the outermost nodes."""
     points: Count
     """The number of unknowns along the axis."""
-    boundary: OneOrMore[Boundary] | None = None  # type: ignore[valid-type]
-    """`periodic`, `dirichlet`, `neumann`, or [left, right]. Left out with `hermite`."""
+    boundary: OneOrMore[Boundary] | None = None
+    """`periodic`, `dirichlet`, `neumann`, a value as in `{dirichlet: 0.9}`, or [left, right].
+    Left out with `hermite`."""
     basis: Basis | None = None  # type: ignore[valid-type]
     """`fourier` if periodic and `differences` if not; or `chebyshev`, or `hermite`."""
 
@@ -62,19 +112,45 @@ class AxisSpec(Section):
             return "infinite"
         if len(self.boundary) > 2:
             raise SpecError("an axis has two ends", "boundary")
-        self.boundary = tuple(dict.fromkeys(self.boundary))
+        if self.boundary[0] == self.boundary[-1]:
+            self.boundary = self.boundary[:1]
         if "periodic" in self.boundary and len(self.boundary) > 1:
             raise SpecError("an axis is periodic at both ends or at neither", "boundary")
         return "periodic" if "periodic" in self.boundary else "bounded"
 
+    @property
+    def walls(self) -> list[Wall]:
+        """Those with a value other than 0."""
+        return [end for end in self.boundary or () if isinstance(end, Wall)]
+
+    def wall_values(self, fields: int) -> np.ndarray:
+        """Shape (fields, 2)."""
+        columns = [end.values if isinstance(end, Wall) else 0j for end in self._ends()]
+        return np.column_stack([np.broadcast_to(column, fields) for column in columns])
+
+    def of_field(self, field: int) -> AxisSpec:
+        """With the wall values of one field only."""
+        if not self.walls:
+            return self
+        ends = [
+            {end.kind: end.values[field % len(end.values)]} if isinstance(end, Wall) else end
+            for end in self._ends()
+        ]
+        return AxisSpec.read(self.as_written() | {"boundary": ends})
+
     def build(self) -> Axis:
-        ends = self.boundary and (self.boundary[0], self.boundary[-1])
-        return _axis(self.basis, self.interval, self.points, ends)
+        ends = tuple(end.kind if isinstance(end, Wall) else end for end in self._ends())
+        return _axis(self.basis, self.interval, self.points, ends, not self.walls)
+
+    def _ends(self) -> tuple[str | Wall, ...]:
+        return (self.boundary[0], self.boundary[-1]) if self.boundary else ("", "")
 
 
 @functools.lru_cache(maxsize=32)
-def _axis(basis: str, interval: tuple[float, float], points: int, ends: Ends | None) -> Axis:
-    return BASES[basis](interval, points, ends)
+def _axis(
+    basis: str, interval: tuple[float, float], points: int, ends: Ends, zero_walls: bool
+) -> Axis:
+    return BASES[basis](interval, points, ends, zero_walls)
 
 
 def check_grid(domain: tuple[AxisSpec, ...]) -> None:

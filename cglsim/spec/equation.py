@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Annotated, NamedTuple, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import model_validator
 
+from cglsim.spec import terms
 from cglsim.spec.errors import SpecError
+from cglsim.spec.symbols import Symbol, axes_of
+from cglsim.spec.trees import Tree
 from cglsim.spec.values import (
     ComplexText,
     Count,
@@ -31,6 +35,10 @@ class Convention(NamedTuple):
     fixed: dict[str, float]
 
 
+# These stay free where a convention's name for them is left out.
+_SHARED = ("detuning", "forcing")
+
+
 _SCALED = {"alpha1": 1.0, "alpha2": 1.0, "alpha3": -1.0}
 CONVENTIONS = (
     Convention({"b": ("beta1", 1), "c": ("beta3", -1)}, _SCALED),
@@ -46,11 +54,15 @@ CONVENTIONS = (
         },
         {"beta3": 1.0},
     ),
+    Convention(
+        {"Delta": ("detuning", 1), "eta": ("beta1", -1), "F": ("forcing", 1)},
+        {"alpha2": -1.0, "beta3": 1.0},
+    ),
 )
 # What makes a field's own equation, without the other fields and without the place.
 OWN_COEFFICIENTS = (
     *("alpha1", "beta1", "alpha2", "alpha3", "beta3", "alpha4", "beta4", "alpha6", "beta6"),
-    "laplacian_power",
+    *("laplacian_power", "detuning"),
 )
 
 
@@ -72,6 +84,8 @@ class Equation(Section):
     """Dispersion."""
     alpha2: Coefficient = _ZERO
     """Linear gain α₂u."""
+    detuning: Coefficient = _ZERO
+    """Δ, for the term −iΔu."""
     alpha3: Coefficient = _ZERO
     """Cubic gain, in (α₃ + iβ₃)|u|²u."""
     beta3: Coefficient = _ZERO
@@ -94,6 +108,12 @@ class Equation(Section):
     """A complex V(x, y, z), for the term Vu."""
     forcing: OneOrMore[Formula] | None = None
     """A complex F(x, y, z, t), added to the right-hand side."""
+    term: OneOrMore[Formula] | None = None
+    """Added to the right-hand side: any formula in the fields, x, y, z and t. One per field."""
+    symbol: OneOrMore[Symbol] | None = None
+    """S(k), for the term S(k)·û: a formula in k, kx, ky, kz, or a table as in `{file: s.csv}`."""
+    mass: OneOrMore[Positive] | None = None
+    """Hold ∫|u|² at this value, by the term μ(t)·u. With real coefficients: imaginary time."""
     noise: WhiteNoise | None = None
     """Additive white noise."""
     b: Coefficient | None = None
@@ -116,6 +136,12 @@ class Equation(Section):
     """Optics convention: α₄ = μ."""
     nu: Coefficient | None = None
     """Optics convention: β₄ = ν."""
+    Delta: Coefficient | None = None
+    """Lugiato–Lefever convention: the detuning."""
+    eta: Coefficient | None = None
+    """Lugiato–Lefever convention: β₁ = −η, so −1 is anomalous dispersion."""
+    F: Coefficient | None = None
+    """Lugiato–Lefever convention: the pump, a constant forcing."""
 
     @model_validator(mode="after")
     def _settle(self) -> Self:
@@ -140,10 +166,13 @@ class Equation(Section):
             used = [name for name in convention.names if getattr(self, name) is not None]
             if not used:
                 continue
-            values: dict[str, tuple[float, ...]] = {n: (v,) for n, v in convention.fixed.items()}
+            values: dict[str, tuple[Any, ...]] = {n: (v,) for n, v in convention.fixed.items()}
             for name, (target, factor) in convention.names.items():
-                values[target] = tuple(factor * v + 0.0 for v in getattr(self, name) or _ZERO)
+                if name in used or target not in _SHARED:
+                    values[target] = tuple(factor * v + 0.0 for v in getattr(self, name) or _ZERO)
                 setattr(self, name, None)
+            if "forcing" in values:
+                values["forcing"] = tuple(repr(complex(v)) for v in values["forcing"])
             for target, value in values.items():
                 if target in owners:
                     raise SpecError(
@@ -169,8 +198,26 @@ class Equation(Section):
         values = getattr(self, name)
         return np.array(values if len(values) > 1 else values * self.fields)
 
+    @property
+    def field_names(self) -> tuple[str, ...]:
+        return tuple(("u", "v")[k] if k < 2 else f"u{k + 1}" for k in range(self.fields))
+
+    def term_trees(self) -> list[Tree]:
+        """One for each field, or none."""
+        texts = self.per_field("term") if self.term else ()
+        return [terms.bound(str(text), self.field_names) for text in texts]
+
+    def symbol_axes(self, dimensions: int) -> list[int]:
+        """Those whose wavenumbers the symbol has."""
+        return axes_of(self.symbol or (), dimensions)
+
     def diffusion(self) -> np.ndarray:
         return self.per_field("alpha1") + 1j * self.per_field("beta1")
+
+    def gain(self) -> np.ndarray:
+        """α₂ − iΔ."""
+        gain = self.per_field("alpha2")
+        return gain - 1j * self.per_field("detuning") if any(self.detuning) else gain
 
     def drift(self) -> np.ndarray:
         opposite = self.fields == 2 and len(self.alpha0) == 1
@@ -189,10 +236,11 @@ class Equation(Section):
         """The highest power of |u|² in the nonlinearity, and at least 1."""
         return int(max(np.flatnonzero(self.polynomial().any(axis=0)), default=0)) + 1
 
-    def rate_at(self, peak: float) -> float:
-        """How fast the gain and the nonlinearity act on a state of this height."""
+    def rate_at(self, peak: float, parameters: Mapping[str, float]) -> float:
+        """How fast the gain, the nonlinearity and the terms act on a state of this height."""
         rates = np.abs(self.polynomial()) * peak ** np.array([2, 4, 6])
-        return float(max(rates.max(), np.abs(self.alpha2).max()))
+        own = (terms.rate_at(tree, peak, parameters) for tree in self.term_trees())
+        return float(max(rates.max(), np.abs(self.alpha2).max(), *own))
 
     def is_fractional(self) -> bool:
         return any(power != 1 for power in self.laplacian_power)

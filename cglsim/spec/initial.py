@@ -17,8 +17,9 @@ from pydantic import (
 
 from cglsim.spec.domain import AxisSpec
 from cglsim.spec.equation import Equation
-from cglsim.spec.errors import SpecError, brief, suggestion
+from cglsim.spec.errors import SpecError
 from cglsim.spec.expressions import COORDINATES
+from cglsim.spec.reading import locate
 from cglsim.spec.timing import Time
 from cglsim.spec.values import Formula, OneOrMore, Real, Section, Seed, at_least, one_of, scope_of
 
@@ -72,23 +73,6 @@ class InitialFile(Section):
             raise SpecError(f"the content of {path} has changed", "sha256")
         self.path, self.sha256 = str(path), found
         return self
-
-
-def locate(name: object, folder: Path) -> Path:
-    """A file, or a zarr store, that a study names."""
-    if not isinstance(name, str):
-        raise SpecError(f"expected a file name, not {brief(name)}")
-    try:
-        path = (folder / Path(name).expanduser()).resolve()
-        if path.is_file() or any((path / marker).is_file() for marker in ("zarr.json", ".zgroup")):
-            return path
-        if path.exists():
-            raise SpecError(f"{path} is neither a file nor a store")
-        others = [each.name for each in path.parent.glob("*")]
-    except (OSError, RuntimeError, ValueError) as error:
-        raise SpecError(str(error)) from None
-    hint = suggestion(path.name, others)
-    raise SpecError(f"there is no file {path}" + (f"; {hint}" if hint.startswith("did") else ""))
 
 
 @functools.lru_cache(maxsize=65536)

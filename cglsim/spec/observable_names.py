@@ -45,6 +45,11 @@ MEASUREMENTS = {
     "lyapunov_error": "error of the Lyapunov exponent",
     "kaplan_yorke": "Kaplan–Yorke dimension",
 }
+_LABELS = (
+    *("time", "t", "x", "y", "z", "k", "sample", "sample_time", "row", "direction", "computed"),
+    *("status", "regime", "motion", "reason", "doubts", "message", "run", "seconds", "diverged_at"),
+    *("method", "steps", "step", "end", "tolerance", "points", "seed", "amplitude", "benjamin_feir"),
+)
 
 
 def observables_of(dimensions: int) -> list[str]:
@@ -56,6 +61,12 @@ def observables_of(dimensions: int) -> list[str]:
 def of_field(name: str, field: str) -> str:
     """`mass` for u, `mass_v` for v."""
     return name if field == "u" else f"{name}_{field}"
+
+
+def is_taken(name: str, fields: list[str]) -> bool:
+    """Whether a run or a table of runs has something of this name."""
+    own = [*OBSERVABLES, *SUMMARIES, *MEASUREMENTS, "spectrum"]
+    return name in _LABELS or name in {of_field(each, field) for each in own for field in fields}
 
 
 def describe(name: str) -> str:

@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 
 from cglsim.spec.timing import Time
-from cglsim.spec.values import Count, Positive, Section, at_most
+from cglsim.spec.values import Count, Formula, Positive, Section, at_most
 
 
 class Observables(Section):
@@ -20,6 +20,8 @@ class Observables(Section):
     """The spectrum is summed into at most this many bands of |k|."""
     lyapunov: bool = False
     """Whether to estimate the largest Lyapunov exponent. It doubles the work."""
+    custom: dict[str, Formula] = {}
+    """Your own, by name: real numbers, such as `integral(abs(dx(u))^2)`."""
 
     def schedule(self, time: Time, points: int) -> np.ndarray:
         if not self.record:

@@ -14,8 +14,7 @@ from ruamel.yaml.constructor import DuplicateKeyError
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, ScalarNode
 
-from cglsim.spec.errors import SpecError, brief, located
-from cglsim.spec.initial import locate
+from cglsim.spec.errors import SpecError, brief, located, suggestion
 
 LARGEST_STUDY, MOST_VALUES, DEEPEST = 2**21, 200_000, 32
 _STEP_KEYS = ("steps", "step", "tolerance")
@@ -73,6 +72,23 @@ def resolve(
         if parent in within or len(within) > DEEPEST:
             raise SpecError(f"{parent} ends up extending itself")
     return overlay(_anchored(read_document(parent, within), parent.parent), own)
+
+
+def locate(name: object, folder: Path) -> Path:
+    """A file, or a zarr store, that a study names."""
+    if not isinstance(name, str):
+        raise SpecError(f"expected a file name, not {brief(name)}")
+    try:
+        path = (folder / Path(name).expanduser()).resolve()
+        if path.is_file() or any((path / marker).is_file() for marker in ("zarr.json", ".zgroup")):
+            return path
+        if path.exists():
+            raise SpecError(f"{path} is neither a file nor a store")
+        others = [each.name for each in path.parent.glob("*")]
+    except (OSError, RuntimeError, ValueError) as error:
+        raise SpecError(str(error)) from None
+    hint = suggestion(path.name, others)
+    raise SpecError(f"there is no file {path}" + (f"; {hint}" if hint.startswith("did") else ""))
 
 
 def overlay(base: Any, changes: Any, key: str = "") -> Any:

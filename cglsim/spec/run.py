@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
@@ -11,13 +12,18 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from cglsim.space import Axis
+from cglsim.spec import terms
 from cglsim.spec.domain import AxisSpec, check_grid
 from cglsim.spec.equation import OWN_COEFFICIENTS, Equation
 from cglsim.spec.errors import SpecError, brief, located
 from cglsim.spec.expressions import CONSTANTS, COORDINATES, FUNCTIONS, parse
+from cglsim.spec.extras import require_sound_extras
 from cglsim.spec.initial import Initial
 from cglsim.spec.observing import Observables
+from cglsim.spec.on_grid import terms_keep_mass
+from cglsim.spec.symbols import symbol_values
 from cglsim.spec.timing import FINEST_TOLERANCE, Output, Time
+from cglsim.spec.trees import Tree, values_of
 from cglsim.spec.values import OneOrMore, Real, Scope, Section, one_of, to_real
 
 Precision = one_of(("double", "single"), "precision")
@@ -61,6 +67,7 @@ class RunSpec(Section):
         for key, text, variables in self._formulas():
             with located(key):
                 parse(text).require_only([*self.parameters, *self.coordinates, *variables])
+        require_sound_extras(self)
         for entry in self.initial or ():
             for name in set(entry.reflect or ()).difference(self.coordinates):
                 raise SpecError(f"the domain has no axis {name}", "initial.reflect")
@@ -112,7 +119,11 @@ class RunSpec(Section):
 
     def used_parameters(self) -> dict[str, float]:
         """Those that expressions name, here or in a pre-run. The rest are already worked in."""
-        names = {name for _, text, _ in self._formulas() for name in parse(text).names}
+        equation = self.equation
+        texts = [text for _, text, _ in self._formulas()]
+        texts += [*(equation.term or ()), *self.observables.custom.values()]
+        texts += [symbol for symbol in equation.symbol or () if isinstance(symbol, str)]
+        names = {name for text in texts for name in parse(text).names}
         names.update(
             name for prerun in self.preruns().values() for name in prerun.used_parameters()
         )
@@ -139,8 +150,8 @@ class RunSpec(Section):
                     raise SpecError("a pre-run has one field", "equation.fields")
                 runs[field] = RunSpec.read(
                     {
-                        "equation": own | given,
-                        "domain": prerun.domain or self.domain[:1],
+                        "equation": own | self._inherited(field, given) | given,
+                        "domain": prerun.domain or self.domain[0].of_field(field),
                         "parameters": self.parameters,
                         "initial": prerun.initial,
                         "time": prerun.time,
@@ -148,6 +159,23 @@ class RunSpec(Section):
                 )
                 runs[field].require_steps()
         return runs
+
+    def _inherited(self, field: int, given: Mapping[str, Any]) -> dict[str, Any]:
+        """What a pre-run takes from its field, besides the coefficients."""
+        equation, name = self.equation, self.field_names[field]
+        own = {
+            key: values[field % len(values)]
+            for key in ("term", "symbol", "mass")
+            if key not in given and (values := getattr(equation, key))
+        }
+        if "term" in own:
+            if parse(own["term"]).names.intersection(self.field_names) - {name}:
+                raise SpecError(
+                    f"the term of {name} has other fields in it; give the pre-run its own, or 0",
+                    "equation.term",
+                )
+            own["term"] = re.sub(rf"\b{name}(?![^\W²])", "u", own["term"])
+        return own
 
     @property
     def coordinates(self) -> tuple[str, ...]:
@@ -171,19 +199,34 @@ class RunSpec(Section):
 
     @property
     def field_names(self) -> list[str]:
-        return [("u", "v")[k] if k < 2 else f"u{k + 1}" for k in range(self.equation.fields)]
+        return list(self.equation.field_names)
+
+    @property
+    def has_wall_values(self) -> bool:
+        return any(axis.walls for axis in self.domain)
 
     def axes(self) -> list[Axis]:
         return [axis.build() for axis in self.domain]
 
+    def variables(
+        self, t: np.ndarray | float = 0.0, points: Sequence[np.ndarray] = ()
+    ) -> dict[str, Any]:
+        """The values of the names, on the grid or at other points along each axis."""
+        points = points or [axis.nodes for axis in self.axes()]
+        nodes = np.meshgrid(*points, indexing="ij", sparse=True)
+        return {**self.parameters, **dict(zip(self.coordinates, nodes, strict=True)), "t": t}
+
     def evaluate(
         self, text: str, t: np.ndarray | float = 0.0, points: Sequence[np.ndarray] = ()
     ) -> np.ndarray:
-        """An expression on the grid, or at other points along each axis. Its shape broadcasts."""
-        points = points or [axis.nodes for axis in self.axes()]
-        nodes = np.meshgrid(*points, indexing="ij", sparse=True)
-        grid = dict(zip(self.coordinates, nodes, strict=True))
-        return parse(text)({**self.parameters, **grid, "t": t})
+        """An expression of those `variables`. Its shape broadcasts."""
+        return parse(text)(self.variables(t, points))
+
+    def timed_trees(self) -> list[Tree]:
+        """The forcings and the terms that depend on t."""
+        trees = [parse(text).tree for text in self.equation.forcing or ()]
+        trees += self.equation.term_trees()
+        return [tree for tree in dict.fromkeys(trees) if "t" in values_of("name", tree)]
 
     def masses(self, state: np.ndarray) -> np.ndarray:
         """∫|u|² of each field."""
@@ -193,8 +236,12 @@ class RunSpec(Section):
         return np.asarray(density)
 
     def is_autonomous(self) -> bool:
-        timed = any("t" in parse(text).names for text in self.equation.forcing or ())
-        return not (timed or self.equation.noise)
+        return not (self.timed_trees() or self.equation.noise)
+
+    def is_driven(self) -> bool:
+        """Whether something feeds a state of 0, away from the walls."""
+        sources = (terms.has_source(tree, self.parameters) for tree in self.equation.term_trees())
+        return bool(self.equation.forcing) or any(sources)
 
     def is_conservative(self) -> bool:
         equation = self.equation
@@ -205,11 +252,20 @@ class RunSpec(Section):
             equation.cross_coupling(),
         ]
         gains += [self.evaluate(text) for text in equation.potential or ()]
-        return not (equation.forcing or equation.noise or any(np.real(g).any() for g in gains))
+        wavenumbers = {n: self.axes()[n].wavenumbers for n in equation.symbol_axes(len(self.domain))}
+        gains += [
+            symbol_values(each, wavenumbers, len(self.domain), self.parameters)
+            for each in equation.symbol or ()
+        ]
+        fed = equation.forcing or equation.noise or equation.mass or self.has_wall_values
+        return not (fed or any(np.real(g).any() for g in gains)) and terms_keep_mass(self)
 
     def kept_fineness(self) -> float:
         """Dealiasing keeps the modes below this: a product of p of them cannot fold onto one."""
-        return 1 / (self.equation.degree() + 1) - 1e-12 if self.dealias else np.inf
+        if not self.dealias:
+            return np.inf
+        factors = max([2 * self.equation.degree() + 1, *map(terms.degree, self.equation.term_trees())])
+        return 2 / (factors + 1) - 1e-12
 
 
 def scope_for(given: Mapping[str, Any], folder: Path) -> Scope:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -11,12 +11,16 @@ from cglsim.space import MatrixAxis
 from cglsim.spec.equation import Equation
 from cglsim.spec.errors import SpecError
 from cglsim.spec.run import RunSpec
+from cglsim.spec.symbols import symbol_values
 
 _WORST_CONDITION = 1e5
 
 
 def eigenvalues_of_k(
-    equation: Equation, dimensions: int, along: Callable[[int, int, complex, float], np.ndarray]
+    equation: Equation,
+    parameters: Mapping[str, float],
+    dimensions: int,
+    along: Callable[[int, int, complex, float], np.ndarray],
 ) -> np.ndarray:
     """Shape (fields, …). `along(field, axis, diffusion, drift)` gives those of one axis."""
 
@@ -26,12 +30,23 @@ def eigenvalues_of_k(
 
     def of_field(field: int) -> np.ndarray:
         diffusion, drift = equation.diffusion()[field], equation.drift()[field]
-        power, gain = (equation.per_field(name)[field] for name in ("laplacian_power", "alpha2"))
+        power, gain = equation.per_field("laplacian_power")[field], equation.gain()[field]
+        if equation.symbol:
+            k = {n: along(field, n, 0.0, 1.0).imag for n in equation.symbol_axes(dimensions)}
+            symbol = equation.symbol[field % len(equation.symbol)]
+            gain = gain + symbol_values(symbol, k, dimensions, parameters)
         if power == 1:
             return total(field, diffusion, drift) + gain
         return -diffusion * total(field, -1.0, 0.0) ** power + total(field, 0.0, drift) + gain
 
     return np.stack([of_field(field) for field in range(equation.fields)])
+
+
+def needs_modes(spec: RunSpec) -> bool:
+    """Whether K is no sum of one operator per axis."""
+    equation = spec.equation
+    mixed = equation.symbol and len(equation.symbol_axes(len(spec.domain))) != 1
+    return equation.is_fractional() or bool(mixed)
 
 
 def spurious_growth(spec: RunSpec) -> float:
@@ -53,13 +68,16 @@ def spurious_growth(spec: RunSpec) -> float:
 
 def require_usable_eigenbasis(spec: RunSpec) -> None:
     axis, equation, method = spec.axes()[0], spec.equation, METHODS.get(str(spec.time.method))
-    if not (method and method.modal and isinstance(axis, MatrixAxis)):
+    modal = bool(method and method.modal)
+    if not ((modal or needs_modes(spec)) and isinstance(axis, MatrixAxis)):
         return
+    user = f"`{spec.time.method}`" if modal else "the symbol"
+    advice = "use `if4` or `split4`" if modal else "keep the symbol to one axis"
     for diffusion, drift in zip(equation.diffusion(), equation.drift(), strict=True):
         condition = np.linalg.cond(axis.eigenbasis(diffusion, drift)[1]) if drift else 1
         if condition > _WORST_CONDITION:
             raise SpecError(
                 f"this drift makes the eigenbasis of the x axis ill-conditioned ({condition:.0e}), "
-                f"and `{method.name}` would lose digits in it; use `if4` or `split4`",
+                f"and {user} would lose digits in it; {advice}",
                 "equation.alpha0",
             )

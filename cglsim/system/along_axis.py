@@ -17,10 +17,13 @@ class Diagonal:
         self._lines, self._axis = lines, axis
         self._symbol = axis.eigenvalues(diffusion, drift)
 
-    def shifted(self, shift: float) -> Pipeline:
+    def add_symbol(self, values: np.ndarray) -> None:
+        self._symbol = self._symbol + values
+
+    def shifted(self, shift: complex) -> Pipeline:
         return self._lines.multiplier(self._symbol + shift)
 
-    def exponential(self, tau: float, shift: float) -> Pipeline:
+    def exponential(self, tau: float, shift: complex) -> Pipeline:
         return self._lines.multiplier(np.exp(tau * (self._symbol + shift)))
 
     def transform(self, inverse: bool) -> Pipeline:
@@ -37,11 +40,11 @@ class Dense:
     def __init__(self, lines: Lines, axis: MatrixAxis, diffusion: complex, drift: float) -> None:
         self._lines, self._axis, self._coefficients = lines, axis, (diffusion, drift)
 
-    def shifted(self, shift: float) -> Pipeline:
+    def shifted(self, shift: complex) -> Pipeline:
         matrix = self._axis.operator(*self._coefficients)
         return self._lines.matrix(matrix + shift * np.eye(len(matrix)))
 
-    def exponential(self, tau: float, shift: float) -> Pipeline:
+    def exponential(self, tau: float, shift: complex) -> Pipeline:
         matrix = _exponential(self._axis, *self._coefficients, tau)
         return self._lines.matrix(np.exp(tau * shift) * matrix)
 

@@ -11,11 +11,18 @@ from cglsim.compute.graph import Given, State
 from cglsim.compute.layout import Layout, native_format
 from cglsim.compute.machine import Machine
 from cglsim.compute.program import Program
-from cglsim.compute.tableaus import runge_kutta_step
+from cglsim.compute.tableaus import TABLEAUS, runge_kutta_step
 from cglsim.methods import Estimated
 from cglsim.methods.registry import Formula, Part
+from cglsim.spec.calculus import total
+from cglsim.spec.errors import located
+from cglsim.spec.expressions import parse
+from cglsim.spec.extras import require_finite_on_grid
+from cglsim.spec.on_grid import for_grid
 from cglsim.spec.run import RunSpec
-from cglsim.system.feeds import Feeds
+from cglsim.system import formulas
+from cglsim.system.feeds import Feeds, has_timed_forcing
+from cglsim.system.fixed_mass import FixedMass
 from cglsim.system.linear import LinearPart, times
 from cglsim.system.nonlinear import NonlinearPart
 
@@ -36,7 +43,12 @@ class DiscreteSystem:
         )
         # Projected on the kept modes, a potential has no exponential of its own: it stays in g.
         self._splits_potential = self.feeds.potential is not None and not spec.dealias
+        self._terms, self._forcing = _own_terms(spec, self.layout), self.feeds.forcing
+        self.mass = FixedMass(spec, self.layout) if spec.equation.mass else None
         self._point: State | None = None
+        self._lift: State | None = None
+        self._rescaled = False
+        self.lifts: list[Given] = []  # made on first use, and shared with the copies
         self._tau, self._delay = 1.0, 0.0
 
     def f(self, u: State, t: float) -> State:
@@ -45,8 +57,8 @@ class DiscreteSystem:
     def g(self, u: State, t: float) -> State:
         nonlinear = self._part("all", self.feeds.potential)
         if self._point is not None:
-            return self.linear.dealiased(nonlinear.derivative(self._point, u))
-        return self.linear.dealiased(nonlinear.increment(1.0, u, self._forcing(t)))
+            return self.linear.dealiased(self._derivative(nonlinear, self._point, u, t))
+        return self.linear.dealiased(self._increment(nonlinear, 1.0, self._whole(u), t))
 
     def linear_flow(self, tau: float, u: State) -> State:
         if not self._splits_potential:
@@ -56,14 +68,18 @@ class DiscreteSystem:
 
     def phi(self, tau: float, u: State, t: float, order: int = 4, part: Part = "all") -> State:
         nonlinear = self._part(part, None if self._splits_potential else self.feeds.potential)
-        forcing = self._forcing(t)
-        if not self.spec.dealias:
-            return nonlinear.flow(tau, u, forcing, order)
-        # The projected term is no longer pointwise, so its stages need whole states.
-        (result,) = runge_kutta_step(
-            order, lambda w: [self.linear.dealiased(nonlinear.increment(tau, w[0], forcing))], [u]
-        )
-        return State(result.node)
+        terms, u = self._terms if nonlinear.has_the_rest else None, self._whole(u)
+        in_one_kernel = terms is None or terms.fits_stages(len(TABLEAUS[order]))
+        if in_one_kernel and not (self.spec.dealias or (self.mass and nonlinear.has_the_rest)):
+            result = nonlinear.flow(tau, u, self._forcing, self._kernel(terms, u, t), order)
+        else:
+            # A term that is not pointwise needs whole states for its stages.
+            (result,) = runge_kutta_step(
+                order,
+                lambda w: [self.linear.dealiased(self._increment(nonlinear, tau, w[0], t))],
+                [u],
+            )
+        return (result - self._lift if self._lift else result).summed()
 
     def later(self, delay: float) -> DiscreteSystem:
         """The same system, for a step that starts this much later."""
@@ -76,6 +92,18 @@ class DiscreteSystem:
         tangent = copy.copy(self)
         tangent._point = point
         return tangent
+
+    def lifted(self, lift: Given, forcing: Given) -> DiscreteSystem:
+        """The system for w = u − lift. `forcing` has all that K makes of the lift."""
+        lifted = copy.copy(self)
+        lifted._lift, lifted._forcing = State(lift), forcing
+        return lifted
+
+    def rescaled(self) -> DiscreteSystem:
+        """The system for steps that end by scaling the state to its fixed mass."""
+        rescaled = copy.copy(self)
+        rescaled._rescaled = True
+        return rescaled
 
     def aside(self) -> DiscreteSystem:
         """The same system without its noise, which can be stepped while a run of this one waits."""
@@ -93,5 +121,48 @@ class DiscreteSystem:
             result = self.linear.dealiased(result)
             return Program(self.machine, source, result, in_place=in_place, estimate=error)
 
-    def _forcing(self, t: float) -> Given | None:
-        return self.feeds.forcing((self._delay + t) / self._tau)
+    def _whole(self, w: State) -> State:
+        return (w + self._lift).summed() if self._lift else w
+
+    def _increment(self, nonlinear: NonlinearPart, h: float, u: State, t: float) -> State:
+        """h times a part of g."""
+        if not nonlinear.has_the_rest:
+            return nonlinear.increment(h, u, None, None)
+        own = self._kernel(self._terms, u, t)
+        increment = nonlinear.increment(h, u, self._forcing, own)
+        if self.mass:
+            whole = self._part("all", self.feeds.potential).increment(1.0, u, self._forcing, own)
+            increment += h * self.mass.term(u, self.linear.apply(u) + whole, self._rescaled)
+        return increment.summed()
+
+    def _derivative(self, nonlinear: NonlinearPart, u: State, w: State, t: float) -> State:
+        change = nonlinear.derivative(u, w)
+        if self._terms:
+            variation = self._terms.variation
+            change += variation({"u": u, "δu": w}, self._numbers(variation, t))
+        if self.mass:
+            g = nonlinear.increment(1.0, u, self._forcing, self._kernel(self._terms, u, t))
+            change += self.mass.variation(
+                u, self.linear.apply(u) + g, w, self.linear.apply(w) + change
+            )
+        return change.summed()
+
+    def _kernel(self, terms: formulas.Formula | None, u: State, t: float) -> formulas.Kernel | None:
+        return terms.last_kernel({"u": u}, self._numbers(terms, t)) if terms else None
+
+    def _numbers(self, formula: formulas.Formula, t: float) -> Given:
+        return self.feeds.numbers(formula, (self._delay + t) / self._tau)
+
+
+def _own_terms(spec: RunSpec, layout: Layout) -> formulas.Formula | None:
+    """The user's terms, and a forcing that changes with time."""
+    equation = spec.equation
+    parts = [equation.term_trees()] if equation.term else []
+    if has_timed_forcing(spec):
+        parts.append([parse(str(text)).tree for text in equation.per_field("forcing")])
+    if not parts:
+        return None
+    require_finite_on_grid(spec)
+    trees = [for_grid(spec, total(own)) for own in zip(*parts, strict=True)]
+    with located("equation.term"):
+        return formulas.Formula(spec, layout, trees)

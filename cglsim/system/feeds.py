@@ -1,7 +1,7 @@
-"""The terms that come from outside the state: the potential, the forcing and the noise.
+"""What comes from outside the state: the potential, the forcing, the time and the noise.
 
-Those that change with time are made ahead, for a block of steps at once. Blocks start at fixed
-step numbers, so the values do not depend on where a run pauses or resumes.
+What changes with time is made ahead, for a block of steps at once. Blocks start at fixed step
+numbers, so the values do not depend on where a run pauses or resumes.
 """
 
 from __future__ import annotations
@@ -9,6 +9,7 @@ from __future__ import annotations
 import copy
 import functools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -16,20 +17,28 @@ from cglsim.compute.graph import Given
 from cglsim.compute.layout import Layout
 from cglsim.spec.errors import located
 from cglsim.spec.expressions import parse
+from cglsim.spec.extras import require_finite_on_grid
+from cglsim.spec.on_grid import wall_part
 from cglsim.spec.run import RunSpec
+from cglsim.system.formulas import Formula
 
-_BLOCK_POINTS, _LONGEST_BLOCK = 2**16, 256
+_NOISE_POINTS, _LONGEST_BLOCK = 2**16, 256
+
+
+def has_timed_forcing(spec: RunSpec) -> bool:
+    """Such a forcing is compiled as a term."""
+    return any("t" in parse(text).names for text in spec.equation.forcing or ())
 
 
 class Feeds:
     def __init__(self, spec: RunSpec, layout: Layout) -> None:
         self._spec, self._layout, equation = spec, layout, spec.equation
-        self.unsteady = any("t" in parse(text).names for text in equation.forcing or ())
-        block = _BLOCK_POINTS // (spec.points * equation.fields) if spec.time.steps else 1
-        self.block = min(max(block, 1), _LONGEST_BLOCK)
-        self._forcings: dict[float, Given] = {}
-        self.potential = self._constant("potential")
-        self._steady_forcing = None if self.unsteady else self._constant("forcing")
+        self.unsteady = bool(spec.timed_trees())
+        block = _NOISE_POINTS // (spec.points * equation.fields) if equation.noise else math.inf
+        self.block = int(min(max(block, 1), _LONGEST_BLOCK)) if spec.time.steps else 1
+        self._rows: dict[Formula, dict[float, Given]] = {}
+        self.potential = self._given(self._values("potential"))
+        self.forcing = self._given(self.forcing_values(), *self._wall_sources())
         # Half of a step's noise is added before it, and half after.
         self.noise = [self._stream() for _ in range(2)] if equation.noise else []
         self.potential_flow = functools.lru_cache(maxsize=16)(self._potential_flow)
@@ -37,27 +46,37 @@ class Feeds:
     def aside(self) -> Feeds:
         """The same terms without the noise, and with streams of their own."""
         other = copy.copy(self)
-        other._forcings, other.noise = {}, []
+        other._rows, other.noise = {}, []
         return other
 
     @property
     def streaming(self) -> bool:
         return self.unsteady or bool(self.noise)
 
-    def forcing(self, fraction: float) -> Given | None:
-        """The forcing at this fraction of the step."""
-        if not self.unsteady:
-            return self._steady_forcing
+    def forcing_values(self) -> np.ndarray | None:
+        """Of a forcing that does not change with time."""
+        return None if has_timed_forcing(self._spec) else self._values("forcing")
+
+    def numbers(self, formula: Formula, fraction: float) -> Given:
+        """The parts of a formula that are the same everywhere, at this fraction of the step."""
+        if not formula.timed:
+            return formula.constants
         fraction = round(fraction * 720) / 720  # one stream, however the fraction was rounded
-        if fraction not in self._forcings:
-            self._forcings[fraction] = self._stream()
-        return self._forcings[fraction]
+        rows = self._rows.setdefault(formula, {})
+        if fraction not in rows:
+            rows[fraction] = formula.new_row(self.block, stream=True)
+        return rows[fraction]
 
     def fill_forcing(self, starts: np.ndarray, tau: float) -> None:
-        """For steps of length τ that start at these times."""
-        for fraction, stream in self._forcings.items():
-            values = self._values("forcing", starts + fraction * tau)
-            self._layout.pack(values, stream.buffer)
+        """Set the time, for steps of length τ that start at these times."""
+        for formula, rows in self._rows.items():
+            formula.fill(list(rows.values()), self._times(np.array(list(rows)), starts, tau))
+
+    def require_finite(self, start: float, tau: float) -> None:
+        """After a step that failed: raise an error if a formula in t is to blame."""
+        fractions = sorted({fraction for rows in self._rows.values() for fraction in rows})
+        for time in self._times(np.array(fractions), np.array([start]), tau).ravel():
+            require_finite_on_grid(self._spec, float(time))
 
     def fill_noise(self, block: int, tau: float) -> None:
         noise, spec = self._spec.equation.noise, self._spec
@@ -74,7 +93,7 @@ class Feeds:
     @functools.cached_property
     def _noise_scale(self) -> np.ndarray:
         assert self._spec.equation.noise is not None
-        factors = [axis.weights**-0.5 for axis in self._spec.axes()]
+        factors = [axis.cells**-0.5 for axis in self._spec.axes()]
         amplitudes = np.array(self._spec.equation.noise.amplitude)
         return functools.reduce(np.multiply.outer, factors, amplitudes)
 
@@ -84,20 +103,34 @@ class Feeds:
         potential = self._layout.unpack(self.potential.buffer).astype(complex, copy=False)
         return Given(self._layout.pack(np.exp(tau * potential)))
 
-    def _constant(self, name: str) -> Given | None:
-        if getattr(self._spec.equation, name) is None:
+    def _times(self, fractions: np.ndarray, starts: np.ndarray, tau: float) -> np.ndarray:
+        times = starts + fractions[:, None] * tau
+        # The last block may reach past the end, where the expression need not be defined.
+        return np.minimum(times, self._spec.time.end) if self._spec.time.steps else times
+
+    def _wall_sources(self) -> Iterator[np.ndarray]:
+        """The part of Ku that comes from the wall values, and not from the nodes."""
+        spec, column = self._spec, (-1, *[1] * len(self._spec.shape))
+        for number in (n for n, axis in enumerate(spec.domain) if axis.walls):
+            yield spec.equation.diffusion().reshape(column) * wall_part(spec, number, 2)
+            if number == 0:
+                yield spec.equation.drift().reshape(column) * wall_part(spec, number, 1)
+
+    def _given(self, *parts: np.ndarray | None) -> Given | None:
+        if not (present := [part for part in parts if part is not None]):
             return None
-        return Given(self._layout.pack(self._values(name, np.zeros(1))))
+        shape = (self._layout.fields, *self._layout.shape)
+        return Given(self._layout.pack(np.broadcast_to(sum(present[1:], present[0]), shape)))
 
     def _stream(self) -> Given:
         return Given(self._layout.allocate(self.block), stream=True)
 
-    def _values(self, name: str, times: np.ndarray) -> np.ndarray:
+    def _values(self, name: str) -> np.ndarray | None:
         spec = self._spec
-        values = np.empty((times.size, spec.equation.fields, *spec.shape), spec.dtype)
-        # The last block may reach past the end, where the expression need not be defined.
-        t = np.minimum(times, spec.time.end) if spec.time.steps else times
+        if getattr(spec.equation, name) is None:
+            return None
+        values = np.empty((spec.equation.fields, *spec.shape), spec.dtype)
         with located(f"equation.{name}"):
             for field, text in enumerate(spec.equation.per_field(name)):
-                values[:, field] = spec.evaluate(str(text), t.reshape(-1, *[1] * len(spec.shape)))
+                values[field] = spec.evaluate(str(text))
         return values

@@ -8,6 +8,7 @@ import numpy as np
 
 from cglsim.methods import METHODS
 from cglsim.system.discrete import DiscreteSystem
+from cglsim.system.steps import step_program
 
 
 class Flow:
@@ -15,7 +16,7 @@ class Flow:
         self.layout = system.layout
         self._system = system = system.aside()
         step = METHODS[str(system.spec.time.method)].step
-        self._program = functools.cache(lambda tau: system.program(step, tau, in_place=True))
+        self._program = functools.cache(lambda tau: step_program(system, step, tau, in_place=True))
 
     def take(self, state: np.ndarray, time: float, tau: float, count: int) -> int:
         """Step a packed state in place. Returns 0, or the first step that is not finite."""
@@ -26,5 +27,6 @@ class Flow:
             if feeds.unsteady:
                 feeds.fill_forcing(time + (done + np.arange(steps)) * tau, tau)
             if failed := program.run(state, state, steps):
+                feeds.require_finite(time + (done + failed - 1) * tau, tau)
                 return done + failed
         return 0

@@ -1,12 +1,13 @@
 """K, a sum of one operator per axis, which is never assembled.
 
 Its exponential is the product of the 1D exponentials. Any other function of it, and a fractional
-power inside it, is a multiplication in the product of the 1D eigenbases.
+power or a symbol of several axes inside it, is a multiplication in the product of the 1D eigenbases.
 """
 
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -16,8 +17,9 @@ from cglsim.compute.graph import AlongAxes, Given, Pointwise, State
 from cglsim.compute.layout import Layout
 from cglsim.compute.lines import Lines, Pipeline
 from cglsim.spec.run import RunSpec
-from cglsim.spec.spectrum import eigenvalues_of_k, require_usable_eigenbasis
-from cglsim.system.along_axis import operator_for
+from cglsim.spec.spectrum import eigenvalues_of_k, needs_modes, require_usable_eigenbasis
+from cglsim.spec.symbols import symbol_values
+from cglsim.system.along_axis import Diagonal, operator_for
 
 _Pipelines = dict[int, list[Pipeline]]
 _Function = Callable[[np.ndarray], np.ndarray]
@@ -39,19 +41,22 @@ class LinearPart:
             ]
             for number, (lines, axis) in enumerate(zip(self._lines, spec.axes(), strict=True))
         ]
-        self._shifts = equation.per_field("alpha2") / len(spec.domain)
+        self._shifts = equation.gain() / len(spec.domain)
+        self._modal = needs_modes(spec)
+        if equation.symbol and not self._modal:
+            self._add_symbols(*equation.symbol_axes(len(spec.domain)))
         # Variable steps come back to the same few lengths.
         self._exponentials = functools.lru_cache(maxsize=32)(self._build_exponentials)
         self._table = functools.lru_cache(maxsize=16)(self._build_table)
 
     def apply(self, u: State) -> State:
-        if self._spec.equation.is_fractional():
+        if self._modal:
             return self.from_modes(self.function(np.positive, 1.0, self.to_modes(u)))
         first, *rest = (State(AlongAxes({n: along}, u.node)) for n, along in self._summands.items())
         return sum(rest, first)
 
     def exp(self, tau: float, u: State) -> State:
-        if self._spec.equation.is_fractional():
+        if self._modal:
             return self.from_modes(self.function(np.exp, tau, self.to_modes(u)))
         return State(AlongAxes(self._exponentials(tau), u.node))
 
@@ -90,12 +95,20 @@ class LinearPart:
             for number, lines in enumerate(self._lines)
         }
 
+    def _add_symbols(self, number: int) -> None:
+        spec, symbols = self._spec, self._spec.equation.symbol or ()
+        k = {number: spec.axes()[number].wavenumbers}
+        for operator, symbol in zip(self._operators[number], itertools.cycle(symbols)):
+            assert isinstance(operator, Diagonal)
+            operator.add_symbol(symbol_values(symbol, k, len(spec.domain), spec.parameters).ravel())
+
     def _build_exponentials(self, tau: float) -> _Pipelines:
         return self._each(lambda operator, shift: operator.exponential(tau, shift))
 
     def _build_table(self, f: _Function, tau: float) -> Given:
         eigenvalues = eigenvalues_of_k(
             self._spec.equation,
+            self._spec.parameters,
             len(self._operators),
             lambda field, axis, *coefficients: self._operators[axis][field].eigenvalues(
                 *coefficients

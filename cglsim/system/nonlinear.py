@@ -1,6 +1,8 @@
-"""g, a polynomial in the |u|² times u, with the potential and the forcing; and its flows."""
+"""g: a polynomial in the |u|² times u, the potential, the forcing, the user's terms; its flows."""
 
 from __future__ import annotations
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from cglsim.compute.graph import Given, Pointwise, State
 from cglsim.methods.registry import Part
 from cglsim.spec.equation import Equation
 from cglsim.system.flow_series import short_exact_flow, taylor_in_time
+from cglsim.system.formulas import Kernel
 
 # Below this share of β, α changes nothing in the given precision, and β/α would overflow.
 _NEGLIGIBLE_GAIN = {"double": 1e-40, "single": 1e-15}
@@ -20,11 +23,11 @@ class NonlinearPart:
     def __init__(
         self, equation: Equation, precision: str, part: Part, potential: Given | None
     ) -> None:
-        self._precision, self._outer = precision, part != "cubic"
-        self._potential = potential if self._outer else None
+        self._precision, self.has_the_rest = precision, part != "cubic"
+        self._potential = potential if self.has_the_rest else None
         kept = {"all": [1, 1, 1], "cubic": [1, 0, 0], "rest": [0, 1, 1]}[part]
         self._polynomial = (equation.polynomial() * kept)[:, : equation.degree()]
-        coupling = equation.cross_coupling() * self._outer
+        coupling = equation.cross_coupling() * self.has_the_rest
         self._coupling = coupling if coupling.any() else np.empty(0)
         # As in the paper, the flow is taken exactly for the cubic term alone, and in the
         # three-term splitting for the quintic term alone.
@@ -32,14 +35,16 @@ class NonlinearPart:
         self._is_monomial = not np.delete(self._polynomial, self._power - 1, axis=1).any()
 
     def increment(
-        self, h: float, u: State, forcing: Given | None, order: int | None = None
+        self, h: float, u: State, forcing: Given | None, own: Kernel | None, order: int | None = None
     ) -> State:
         """h·g(u); or, given an order, one Runge–Kutta step of length h."""
-        terms, table, given = self._description(h, forcing if self._outer else None)
-        return State(Pointwise(pointwise.nonlinearity, (terms, order), table, (u.node, *given)))
+        terms, table, given = self._description(h, forcing if self.has_the_rest else None)
+        inputs = (u.node, *given, *(own.inputs[1:] if own else ()))
+        terms = replace(terms, own=own.tape if own else None)
+        return State(Pointwise(pointwise.nonlinearity, (terms, order), table, inputs))
 
     def derivative(self, u: State, w: State) -> State:
-        """g′(u)·w."""
+        """g′(u)·w, without the user's terms."""
         terms, table, given = self._description(1.0, None)
         inputs = (w.node, u.node, *given)
         return State(Pointwise(pointwise.nonlinearity_derivative, (terms,), table, inputs))
@@ -53,15 +58,15 @@ class NonlinearPart:
         table = h * np.concatenate([self._polynomial.ravel(), self._coupling.ravel(), [1]])
         return terms, table, given
 
-    def flow(self, h: float, u: State, forcing: Given | None, order: int) -> State:
-        driven = self._outer and (self._potential or forcing or self._coupling.size)
+    def flow(self, h: float, u: State, forcing: Given | None, own: Kernel | None, order: int) -> State:
+        driven = self.has_the_rest and (self._potential or forcing or own or self._coupling.size)
         if self._is_monomial and not driven:
             return self._exact_flow(h, u)
         if order > 4 and not driven:
             # A few more terms cost little, and leave the splitting as the only error.
             table = np.array([taylor_in_time(h * row, order + 4) for row in self._polynomial])
             return State(Pointwise(pointwise.series_flow, (table.shape[1] - 2,), table, (u.node,)))
-        return self.increment(h, u, forcing, order)
+        return self.increment(h, u, forcing, own, order)
 
     def _exact_flow(self, h: float, u: State) -> State:
         p, c = self._power, self._polynomial[:, self._power - 1]

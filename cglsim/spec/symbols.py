@@ -1,0 +1,149 @@
+"""Functions of the wavenumbers: formulas, and tables of measured values."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+import pydantic
+from pydantic import ValidationInfo, model_validator
+
+from cglsim.spec.errors import SpecError, brief, located, unknown_key
+from cglsim.spec.expressions import WAVENUMBERS, parse
+from cglsim.spec.reading import locate, read_text
+from cglsim.spec.tables import read_table
+from cglsim.spec.values import Formula, Real, Section, one_of, scope_of
+
+NAMES = ("k", *WAVENUMBERS)
+_PARTS = ("real", "imag")
+_LARGEST_FILE, _FEWEST_ROWS = 2**22, 4
+Wavenumber = one_of(NAMES, "wavenumber")
+
+
+class Measured(Section):
+    """A file's numbers become part of the spec, so they name the run, and are stored with it."""
+
+    along: Wavenumber = "k"  # type: ignore[valid-type]
+    """The wavenumber that the rows are given at."""
+    rows: tuple[tuple[Real, Real, Real], ...]
+    """k, Re S and Im S."""
+
+    @model_validator(mode="after")
+    def _settle(self) -> Self:
+        self.rows = tuple(sorted(self.rows))
+        if len(self.rows) < _FEWEST_ROWS:
+            raise SpecError(f"a table needs at least {_FEWEST_ROWS} rows")
+        for before, row in zip(self.rows, self.rows[1:], strict=False):
+            if before[0] == row[0]:
+                raise SpecError(f"{self.along} = {row[0]:g} is there twice")
+        return self
+
+    def at(self, k: np.ndarray) -> np.ndarray:
+        """A cubic spline, which is never taken beyond the rows."""
+        from scipy.interpolate import CubicSpline
+
+        known, real, imag = np.transpose(self.rows)
+        slack = 1e-9 * np.ptp(known)
+        if k.min() < known[0] - slack or k.max() > known[-1] + slack:
+            raise SpecError(
+                f"the table has {self.along} from {known[0]:.6g} to {known[-1]:.6g}, but the grid "
+                f"has it from {k.min():.6g} to {k.max():.6g}; extend the table, or use fewer points"
+            )
+        return np.asarray(CubicSpline(known, real + 1j * imag)(k))
+
+
+@functools.lru_cache(maxsize=16)
+def _from_file(path: Path, _changed: int) -> Measured:
+    def is_header(cells: list[str]) -> bool:
+        names = [cell.lower() for cell in cells]
+        return len(set(names)) == len(names) > 1 == len(set(names) - {*_PARTS}) and bool(
+            set(names) & {*NAMES}
+        )
+
+    rows = read_table(path, read_text(path, _LARGEST_FILE), is_header).rows
+    if not rows:
+        raise SpecError("expected a row of names: k, and real or imag or both", file=path)
+    names, numbers = [cell.lower() for cell in rows[0].cells], []
+    (along,) = set(names) & {*NAMES}
+    for line, cells in rows[1:]:
+        if any(cell for name, cell in zip(names, cells, strict=True) if not name):
+            raise SpecError(f"line {line} has more cells than there are names", file=path)
+        row = dict(zip(names, cells, strict=True))
+        numbers.append([_number(row.get(name, "0"), line, path) for name in (along, *_PARTS)])
+    with located(file=path):
+        return Measured.read({"along": along, "rows": numbers})
+
+
+def _number(cell: str, line: int, path: Path) -> float:
+    try:
+        if math.isfinite(number := float(cell)):
+            return number
+    except ValueError:
+        pass
+    raise SpecError(f"line {line}: expected a number, not {brief(cell)}", file=path)
+
+
+def _symbol(given: Any, read_formula: Any, info: ValidationInfo) -> str | Measured:
+    if isinstance(given, str) and given.lower().endswith((".csv", ".tsv", ".txt", ".dat")):
+        raise SpecError(f"for a table, write {{file: {given}}}")
+    if not isinstance(given, Mapping | Measured):
+        return str(read_formula(given))
+    if isinstance(given, Measured) or "rows" in given:
+        return Measured.read(given, scope_of(info))
+    for key in set(given) - {"file"}:
+        raise unknown_key(key, ["file"])
+    with located("file"):
+        path = locate(given.get("file"), scope_of(info).folder)
+        return _from_file(path, path.stat().st_ctime_ns)
+
+
+class _OrTable:
+    @staticmethod
+    def __get_pydantic_json_schema__(schema: Any, handler: Any) -> dict[str, Any]:
+        file = {"type": "object", "properties": {"file": {"type": "string"}}, "required": ["file"]}
+        return {"anyOf": [handler(schema), file, Measured.model_json_schema()]}
+
+
+Symbol: Any = Annotated[
+    Formula,
+    pydantic.WrapValidator(_symbol),
+    pydantic.PlainSerializer(lambda given: given if isinstance(given, str) else given.as_written()),
+    _OrTable,
+]
+
+
+def axes_of(symbols: Iterable[str | Measured], dimensions: int) -> list[int]:
+    names = {n for s in symbols for n in (parse(s).names if isinstance(s, str) else [s.along])}
+    return axes_named(names, dimensions)
+
+
+def axes_named(names: set[str], dimensions: int) -> list[int]:
+    return [n for n in range(dimensions) if names & {"k", WAVENUMBERS[n]}]
+
+
+def wave_variables(wavenumbers: Mapping[int, np.ndarray], dimensions: int) -> dict[str, np.ndarray]:
+    """From the wavenumbers of some axes. `k` has its sign in 1D, and is |k| otherwise."""
+    variables = {
+        WAVENUMBERS[n]: k.reshape(-1, *[1] * (dimensions - 1 - n)) for n, k in wavenumbers.items()
+    }
+    if len(variables) == dimensions:
+        variables["k"] = functools.reduce(np.hypot, list(variables.values()))
+    return variables
+
+
+def symbol_values(
+    symbol: str | Measured,
+    wavenumbers: Mapping[int, np.ndarray],
+    dimensions: int,
+    parameters: Mapping[str, float],
+) -> np.ndarray:
+    """Its shape broadcasts to the grid's."""
+    variables = wave_variables(wavenumbers, dimensions)
+    with located("equation.symbol"):
+        if isinstance(symbol, str):
+            return parse(symbol)({**parameters, **variables})
+        return symbol.at(variables[symbol.along])
