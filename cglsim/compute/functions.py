@@ -110,7 +110,9 @@ def _sqrt(z: Number) -> Complex:
         return Complex(z.if_below(0, zero, root), z.if_below(0, root, zero))
     large = ((_abs(z) + abs(z.re)) * 0.5).sqrt()
     small = large.if_zero(large, abs(z.im) / (large + large))
-    return Complex(z.re.if_below(0, small, large), z.re.if_below(0, large, small).with_sign_of(z.im))
+    return Complex(
+        z.re.if_below(0, small, large), z.re.if_below(0, large, small).with_sign_of(z.im)
+    )
 
 
 def _power(base: Number, exponent: Number, logarithm: Callable[[Number], Number] = _log) -> Number:
@@ -243,6 +245,8 @@ FUNCTIONS: dict[str, Callable[..., Number]] = {
     "arctan": _arctan,
     "arcsinh": _arcsinh,
     "erf": _erf,
-    "to double": lambda *parts: _each(lambda a, b: a.in_precision(True) + b.in_precision(True), *parts),
+    "to double": lambda *parts: _each(
+        lambda a, b: a.in_precision(True) + b.in_precision(True), *parts
+    ),
     "to single": lambda z: _each(lambda part: part.in_precision(False), z),
 }

@@ -101,7 +101,9 @@ class Real:
         if double == self.is_double:
             return self
         vector = ir.VectorType(ir.DoubleType() if double else ir.FloatType(), self.value.type.count)
-        return self._new((self.builder.fpext if double else self.builder.fptrunc)(self.value, vector))
+        return self._new(
+            (self.builder.fpext if double else self.builder.fptrunc)(self.value, vector)
+        )
 
     def by_library(self, name: str, *others: Real) -> Real:
         """A function of the C library, one lane at a time."""

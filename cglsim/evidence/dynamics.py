@@ -67,7 +67,9 @@ class Examination:
         follower = Follower(self._flow, shapes, self._final, self._end)
         unrest, turning = follower.pace(self._tau)
         evidence.unrest = min(unrest, 1e30)
-        rate = self._operator.spec.equation.rate_at(np.abs(self._final).max())
+        rate = self._operator.spec.equation.rate_at(
+            np.abs(self._final).max(), self._operator.spec.parameters
+        )
         change = unrest * max(self._end, 20 / rate if rate else 0)
         tried = not settled and change < _RESTLESS
         if tried and (steady := self._solve(self._alive())):

@@ -7,9 +7,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from cglsim.space import Axis
-from cglsim.spec.errors import SpecError
 from cglsim.spec.expressions import parse
 from cglsim.spec.run import RunSpec
+from cglsim.spec.terms import bound, sketch
+from cglsim.spec.terms import field as of_state
+from cglsim.spec.trees import Tree, values_of
 
 _MOST_POINTS, _LINES = 2**20, 48
 _FINEST_SAMPLING = 15
@@ -18,16 +20,18 @@ _GOOD = 1e-4  # the error that the advice aims at
 
 def sampling_errors(spec: RunSpec, state: Callable[[], np.ndarray]) -> dict[str, list[float]]:
     """For each key whose expression the grid misses: the error, and the factor on the points that
-    mends it, or 0 if none does. A potential counts where the state is."""
+    mends it, or 0 if none does. A potential or a term counts where the state is."""
     found: dict[str, list[float]] = {}
     for key, text, time, field in _expressions(spec):
-        weight = state()[field] if key == "potential" else None
+        fields = state() if key in ("potential", "term") else None
+        tree = bound(text, spec.equation.field_names if key == "term" else ())
+        tree = Tree("*", tree, of_state(field)) if key == "potential" else tree
         for number, name in enumerate(spec.coordinates):
-            if name not in parse(text).names:
+            if name not in values_of("name", tree):
                 continue
 
             def error(factor: int, number: int = number) -> float:
-                return _error(spec, text, time, number, factor, key != "initial", weight)  # noqa: B023
+                return _error(spec, tree, time, number, factor, key in ("forcing", "term"), fields)  # noqa: B023
 
             if (worst := error(1)) > max(_GOOD, found.get(key, [0])[0]):
                 found[key] = [worst, _mending_factor(spec, number, error)]
@@ -42,9 +46,10 @@ def _expressions(spec: RunSpec) -> Iterator[tuple[str, str, float, int]]:
         spec.equation.per_field("potential") if spec.equation.potential else ()
     ):
         yield "potential", str(text), 0.0, field
-    for text in spec.equation.forcing or ():
-        shares = (0.13, 0.5, 0.91) if "t" in parse(text).names else (0.0,)
-        yield from (("forcing", text, share * spec.time.end, 0) for share in shares)
+    for key in ("forcing", "term"):
+        for text in getattr(spec.equation, key) or ():
+            shares = (0.13, 0.5, 0.91) if "t" in parse(text).names else (0.0,)
+            yield from ((key, text, share * spec.time.end, 0) for share in shares)
 
 
 def _mending_factor(spec: RunSpec, number: int, error: Callable[[int], float]) -> float:
@@ -58,12 +63,12 @@ def _mending_factor(spec: RunSpec, number: int, error: Callable[[int], float]) -
 
 def _error(
     spec: RunSpec,
-    text: str,
+    tree: Tree,
     time: float,
     number: int,
     factor: int,
     is_term: bool,
-    weight: np.ndarray | None,
+    fields: np.ndarray | None,
 ) -> float:
     """The rms difference between an expression and its interpolant, along one axis."""
     own = spec.axes()[number]
@@ -76,21 +81,23 @@ def _error(
 
     def values(x: np.ndarray) -> np.ndarray:
         places = [*points[:number], x, *points[number + 1 :]]
-        found = np.broadcast_to(spec.evaluate(text, time, places), [p.size for p in places])
-        found = np.moveaxis(found, number, -1).astype(complex)
-        if weight is not None:
-            return np.asarray(
-                found * own.interpolate(np.moveaxis(weight[tuple(lines)], number, -1), x)
-            )
+
+        def field(index: int) -> np.ndarray:
+            assert fields is not None
+            along = own.interpolate(np.moveaxis(fields[index][tuple(lines)], number, -1), x)
+            return np.moveaxis(along, -1, number)
+
+        found = sketch(tree, spec.variables(time, places), field)
+        found = np.moveaxis(np.broadcast_to(found, [p.size for p in places]), number, -1) + 0j
         if is_term and not axis.periodic:
             # A forcing owes nothing to the boundary conditions, which the interpolant obeys.
             return np.asarray(found * np.sin(np.pi * (x - axis.start) / axis.length) ** 8)
         return found
 
-    try:
-        exact, interpolated = values(between), axis.interpolate(values(axis.nodes), between)
-    except SpecError:
+    exact, at_nodes = values(between), values(axis.nodes)
+    if not (np.isfinite(exact).all() and np.isfinite(at_nodes).all()):
         return 0.0  # it has a removable singularity between the nodes, as sin(x)/x may
+    interpolated = axis.interpolate(at_nodes, between)
     size = max(np.abs(exact).max(), np.abs(interpolated).max())
     if not size:
         return 0.0

@@ -67,7 +67,7 @@ def disturbed(state: np.ndarray, spec: RunSpec) -> np.ndarray:
         natural = ((rate / np.abs(spec.equation.polynomial())) ** (0.5 / np.arange(1, 4))).min()
     state = state.astype(complex)
     for values, seed in zip(state, own, strict=True):
-        if not seed.any() and not spec.equation.forcing:
+        if not seed.any() and not spec.is_driven():
             seed[...] = min(natural, 1)
         height = np.abs(seed).max()
         if np.abs(values).max() < _GONE * min(height, natural):

@@ -8,7 +8,9 @@ from cglsim.observe.spectra import Spectra
 from cglsim.observe.topology import defect_count, winding_numbers
 from cglsim.space import Axis
 from cglsim.spec.observable_names import OBSERVABLES, observables_of, of_field
+from cglsim.spec.on_grid import for_grid, values_on_grid
 from cglsim.spec.run import RunSpec
+from cglsim.spec.terms import bound
 from cglsim.store.format import Series
 
 _LIT = 0.1  # a place is occupied where |u| is above this share of its peak
@@ -22,7 +24,7 @@ class Observer:
 
     def __init__(self, spec: RunSpec) -> None:
         self._spec, self._axes = spec, spec.axes()
-        self.spectra = Spectra(spec)
+        self.spectra, self._driven = Spectra(spec), spec.is_driven()
         # What the next sample is compared with.
         self.memory: dict[str, np.ndarray] = {}
 
@@ -39,7 +41,10 @@ class Observer:
                 np.dtype(np.float32),
                 "mean |u|² in the band of |kₓ| that starts at k",
             )
-        return series
+        custom = self._spec.observables.custom.items()
+        return series | {
+            name: Series(("sample",), (), np.dtype(float), text) for name, text in custom
+        }
 
     def measure(self, states: np.ndarray) -> dict[str, np.ndarray]:
         # A state of 0, or one about to overflow, gives NaN where a ratio has no meaning.
@@ -47,16 +52,27 @@ class Observer:
             rows = {
                 of_field(name, field): values
                 for number, field in enumerate(self._spec.field_names)
-                for name, values in self._measure_field(states[:, number], field).items()
+                for name, values in self._measure_field(states[:, number], number, field).items()
             }
             return {n: v.astype(np.float32) if v.ndim > 1 else v for n, v in rows.items()}
 
-    def _measure_field(self, u: np.ndarray, field: str) -> dict[str, np.ndarray]:
+    def measure_custom(self, states: np.ndarray, times: np.ndarray) -> dict[str, np.ndarray]:
+        spec, rows = self._spec, {}
+        for name, text in spec.observables.custom.items():
+            tree = for_grid(spec, bound(text, spec.equation.field_names))
+            fields = list(states.astype(complex, copy=False).swapaxes(0, 1))
+            values = values_on_grid(spec, tree, fields, times.reshape(-1, *[1] * len(spec.shape)))
+            values = np.broadcast_to(values.ravel(), times.shape)
+            # A root or a logarithm can leave the real numbers on the way.
+            rows[name] = np.where(abs(values.imag) <= 1e-9 * abs(values), values.real, np.nan)
+        return rows
+
+    def _measure_field(self, u: np.ndarray, number: int, field: str) -> dict[str, np.ndarray]:
         modulus = np.abs(u).astype(float, copy=False)
         flat = modulus.reshape(len(u), -1)
         marginals = [self._marginal(modulus, k) for k in range(len(self._axes))]
         mass = (marginals[0] * self._axes[0].weights).sum(axis=1)
-        if self._spec.equation.forcing:
+        if self._driven:
             pulse = _above_background(u, modulus)
             marginals = [self._marginal(pulse, k) for k in range(len(self._axes))]
         volume = np.prod([axis.weights.sum() for axis in self._axes])
@@ -67,7 +83,7 @@ class Observer:
             "coherence": np.abs(self._integral(u)) ** 2 / (volume * mass),
             "modulus_change": self._change(flat, of_field("modulus", field)),
             **self._confinement(marginals),
-            **self.spectra.measure(u),
+            **self.spectra.measure(u, number),
         }
         for suffix, axis, marginal in zip(("", "_y", "_z"), self._axes, marginals, strict=False):
             rows[f"pulse_centre{suffix}"], rows[f"pulse_width{suffix}"] = _moments(axis, marginal)

@@ -9,6 +9,7 @@ import numpy as np
 
 from cglsim.space import Axis
 from cglsim.space.differences import Differences
+from cglsim.spec.on_grid import wall_part
 from cglsim.spec.run import RunSpec
 
 _TAIL = 0.75  # modes finer than this share of the finest make the tail
@@ -22,6 +23,7 @@ class Spectra:
         self._axes = spec.axes()
         self._finest = min(spec.kept_fineness(), 1.0)
         self._diffusion = np.abs(spec.equation.diffusion())
+        self._walls = {n: wall_part(spec, n, 0) for n, axis in enumerate(spec.domain) if axis.walls}
         x = self._axes[0]
         spacings = np.diff(x.nodes)
         self._even = spacings.size == 0 or np.allclose(spacings, spacings[0])
@@ -34,8 +36,8 @@ class Spectra:
         self.wavenumbers = 2 * np.pi / self._period * per_band * np.unique(bands)
         self._per_band = per_band
 
-    def measure(self, u: np.ndarray) -> dict[str, np.ndarray]:
-        x, powers = self._axes[0], self._powers(u)
+    def measure(self, u: np.ndarray, field: int) -> dict[str, np.ndarray]:
+        x, powers = self._axes[0], self._powers(u, slice(field, field + 1))
         fourier = powers[0] if x.periodic else _power(u, 1, functools.partial(self._fourier, x))
         total = fourier.sum(axis=1)
         shares = fourier / total[:, None]
@@ -51,7 +53,7 @@ class Spectra:
     def resolution(self, fields: np.ndarray) -> tuple[float, float]:
         """The spectral tail, and the error of differences per unit of time, at their worst."""
         with np.errstate(all="ignore"):
-            powers = self._powers(fields)
+            powers = self._powers(fields, slice(None))
             rates = self._diffusion * sum(
                 power @ axis.truncation / power.sum(axis=1)
                 for axis, power in zip(self._axes, powers, strict=True)
@@ -59,8 +61,17 @@ class Spectra:
             tail, rate = np.nan_to_num([self._tails(powers), rates]).max(axis=1)
         return float(tail), float(rate)
 
-    def _powers(self, u: np.ndarray) -> list[np.ndarray]:
-        return [_power(u, k, axis.coefficients) for k, axis in enumerate(self._axes, start=1)]
+    def _powers(self, u: np.ndarray, fields: slice) -> list[np.ndarray]:
+        powers = []
+        for number, axis in enumerate(self._axes):
+            # The modes are 0 at the walls. What has the wall values is smooth, and counts as such.
+            smooth = self._walls[number][fields] if number in self._walls else None
+            powers.append(
+                _power(u if smooth is None else u - smooth, number + 1, axis.coefficients)
+            )
+            if smooth is not None:
+                powers[-1][:, 0] += _power(smooth, number + 1, axis.coefficients).sum(axis=1)
+        return powers
 
     def _tails(self, powers: list[np.ndarray]) -> np.ndarray:
         shares = [

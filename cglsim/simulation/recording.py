@@ -79,5 +79,6 @@ class Recorder:
         # The samples that wait in a checkpoint of format 1 have no count of zeros.
         names = self._given[-1].keys() | self.counted
         given = {name: np.array([each.get(name, np.nan) for each in self._given]) for name in names}
-        sink.append("sample", given | self.observer.measure(states))
+        custom = self.observer.measure_custom(states, given["sample_time"])
+        sink.append("sample", given | self.observer.measure(states) | custom)
         self._given = []

@@ -19,8 +19,8 @@ from cglsim.simulation.equal_steps import EqualSteps
 from cglsim.simulation.probes import Prober
 from cglsim.simulation.stepper import Stepper
 from cglsim.simulation.variable_steps import VariableSteps
-from cglsim.spec.expressions import parse
 from cglsim.spec.run import RunSpec
+from cglsim.spec.terms import any_state, sketch
 from cglsim.store.checks import Checks
 from cglsim.store.format import Checkpoint, RunData
 from cglsim.system.discrete import DiscreteSystem
@@ -134,16 +134,16 @@ def _schedule(spec: RunSpec) -> tuple[list[tuple[float, float]], int]:
 
 
 def _sharpest_forcing(spec: RunSpec) -> Iterator[tuple[float, float]]:
-    """When a forcing changes fastest, and how briefly. A step could pass right over that."""
-    texts = [text for text in spec.equation.forcing or () if "t" in parse(text).names]
+    """When a formula in t changes fastest, and how briefly. A step could pass right over that."""
     some = round(27 ** (1 / len(spec.shape)))
     points = [
         axis.nodes[axis.points // some // 2 :: -(-axis.points // some)] for axis in spec.axes()
     ]
     times = np.linspace(0, spec.time.end, 2**15 + 1)
-    for text in dict.fromkeys(texts):
-        values = spec.evaluate(text, times.reshape(-1, *[1] * len(spec.shape)), points)
-        values = values.reshape(times.size, -1)
+    for tree in spec.timed_trees():
+        variables = spec.variables(times.reshape(-1, *[1] * len(spec.shape)), points)
+        values = sketch(tree, variables, any_state).reshape(times.size, -1)
+        values = np.nan_to_num(values, posinf=0, neginf=0)
         changes = np.abs(np.diff(values, axis=0)).max(axis=1)
         if changes.any():
             time = float(times[changes.argmax()])

@@ -72,8 +72,7 @@ class AxisSpec(Section):
     points: Count
     """The number of unknowns along the axis."""
     boundary: OneOrMore[Boundary] | None = None
-    """`periodic`, `dirichlet`, `neumann`, a value as in `{dirichlet: 0.9}`, or [left, right].
-    Left out with `hermite`."""
+    """`periodic`, `dirichlet`, `neumann`, a value as in `{dirichlet: 0.9}`, or [left, right]."""
     basis: Basis | None = None  # type: ignore[valid-type]
     """`fourier` if periodic and `differences` if not; or `chebyshev`, or `hermite`."""
 

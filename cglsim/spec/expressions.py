@@ -147,7 +147,8 @@ class Expression:
     @functools.cached_property
     def _rounded(self) -> Tree:
         return rewritten(
-            self.tree, lambda node: Tree("rounded", *node.args, value=node.op) if node.args else None
+            self.tree,
+            lambda node: Tree("rounded", *node.args, value=node.op) if node.args else None,
         )
 
     def _parse(self) -> ast.expr:

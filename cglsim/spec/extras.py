@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -72,6 +72,15 @@ def require_finite_on_grid(spec: RunSpec, t: float = 0.0) -> None:
                 raise parse(text).error(f"it is infinite or NaN somewhere on the grid{when}")
 
 
+def advice_on_stiffness(spec: RunSpec) -> Iterator[str]:
+    if (order := max(map(terms.derivative_order, spec.equation.term_trees()), default=0)) > 1:
+        yield (
+            f"`equation.term` has a derivative of order {order}, which is stiff: every method then "
+            f"needs steps of the order of h^{order}. Write its linear part as `equation.symbol`, "
+            "such as -k^2 for dx(dx(u)), or as `alpha1` and `beta1`; those are taken exactly"
+        )
+
+
 def _check_walls(spec: RunSpec) -> None:
     equation = spec.equation
     for number, axis in enumerate(spec.domain):
@@ -130,7 +139,9 @@ def _checked(spec: RunSpec, text: str) -> Tree:
 
 def _require_value_at_zero(spec: RunSpec, text: str, tree: Tree) -> None:
     def is_finite(zeros: set[int]) -> bool:
-        value = terms.sketch(tree, spec.parameters, lambda n: terms.any_state(n) * (n not in zeros), 0.5)
+        value = terms.sketch(
+            tree, spec.parameters, lambda n: terms.any_state(n) * (n not in zeros), 0.5
+        )
         return bool(np.isfinite(value))
 
     if not is_finite(set()):

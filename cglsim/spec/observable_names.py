@@ -48,7 +48,17 @@ MEASUREMENTS = {
 _LABELS = (
     *("time", "t", "x", "y", "z", "k", "sample", "sample_time", "row", "direction", "computed"),
     *("status", "regime", "motion", "reason", "doubts", "message", "run", "seconds", "diverged_at"),
-    *("method", "steps", "step", "end", "tolerance", "points", "seed", "amplitude", "benjamin_feir"),
+    *(
+        "method",
+        "steps",
+        "step",
+        "end",
+        "tolerance",
+        "points",
+        "seed",
+        "amplitude",
+        "benjamin_feir",
+    ),
 )
 
 

@@ -84,11 +84,15 @@ def terms_keep_mass(spec: RunSpec) -> bool:
         angles = np.pi * (axis.nodes - axis.start) / axis.length
         waves = np.exp(2j * np.outer(np.arange(-_TRIAL_MODES, _TRIAL_MODES + 1), angles))
         shapes = random.normal(size=(len(u), len(waves), 2)) @ [1, 1j] @ waves * np.sin(angles) ** 4
-        u = np.stack([np.multiply.outer(a, b / np.abs(b).max()) for a, b in zip(u, shapes, strict=True)])
+        u = np.stack(
+            [np.multiply.outer(a, b / np.abs(b).max()) for a, b in zip(u, shapes, strict=True)]
+        )
         weights = np.multiply.outer(weights, axis.quadrature)
     trees = [for_grid(coarse, tree) for tree in spec.equation.term_trees()]
     for size, share in ((0.03, 0.13), (1.0, 0.5), (10.0, 0.91)):
-        parts = [values_on_grid(coarse, tree, list(size * u), share * spec.time.end) for tree in trees]
+        parts = [
+            values_on_grid(coarse, tree, list(size * u), share * spec.time.end) for tree in trees
+        ]
         flux = np.stack([own.conj() * part * weights for own, part in zip(u, parts, strict=True)])
         if not abs(flux.real.sum()) <= _LOST_MASS * np.abs(flux).sum():
             return False

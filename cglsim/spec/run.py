@@ -252,7 +252,9 @@ class RunSpec(Section):
             equation.cross_coupling(),
         ]
         gains += [self.evaluate(text) for text in equation.potential or ()]
-        wavenumbers = {n: self.axes()[n].wavenumbers for n in equation.symbol_axes(len(self.domain))}
+        wavenumbers = {
+            n: self.axes()[n].wavenumbers for n in equation.symbol_axes(len(self.domain))
+        }
         gains += [
             symbol_values(each, wavenumbers, len(self.domain), self.parameters)
             for each in equation.symbol or ()
@@ -264,7 +266,9 @@ class RunSpec(Section):
         """Dealiasing keeps the modes below this: a product of p of them cannot fold onto one."""
         if not self.dealias:
             return np.inf
-        factors = max([2 * self.equation.degree() + 1, *map(terms.degree, self.equation.term_trees())])
+        factors = max(
+            [2 * self.equation.degree() + 1, *map(terms.degree, self.equation.term_trees())]
+        )
         return 2 / (factors + 1) - 1e-12
 
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cglsim.methods import METHODS
+from cglsim.spec.extras import advice_on_stiffness
 from cglsim.spec.run import RunSpec
 from cglsim.spec.spectrum import eigenvalues_of_k, spurious_growth
 
@@ -20,6 +21,7 @@ def cautions(spec: RunSpec) -> Iterator[str]:
             f"{spec.time.method} with {spec.time.steps} steps is past its stability limit, and "
             f"will diverge or be wrong; it needs about {steps} steps"
         )
+    yield from advice_on_stiffness(spec)
     if (growth := spurious_growth(spec)) > 1:
         yield (
             "with this little diffusion the differences at a wall have a mode that grows by "
@@ -62,7 +64,7 @@ def _fewest_stable_steps(spec: RunSpec) -> int | None:
             values[np.abs(values).argsort()[[*ranks, *ranks[-1] - np.arange(4) % values.size]]]
         )
 
-    eigenvalues = eigenvalues_of_k(spec.equation, len(axes), sample)
+    eigenvalues = eigenvalues_of_k(spec.equation, spec.parameters, len(axes), sample)
 
     def stable(steps: int) -> bool:
         with np.errstate(all="ignore"):

@@ -251,6 +251,7 @@ def _require_known_observables(study: Study) -> None:
     names = [*observables_of(len(spec.domain)), *summaries]
     known = [of_field(name, each) for each in spec.field_names for name in names]
     known += [of_field(name, each) for each in spec.field_names for name in MEASUREMENTS]
+    known += spec.observables.custom
     for name in set(study.settings.figures.observables or ()).difference(known):
         raise SpecError(
             f"`{name}` is not recorded; {suggestion(name, known)}", "figures.observables"

@@ -3,7 +3,7 @@
 With F the rest of the right-hand side, μ = −Re∫ū·F / M keeps M as it is. In imaginary time that is
 the normalised gradient flow (Bao and Du, 2004), and μ is the chemical potential. A steady state of
 any mass would then do, so μ has a second part, γ·(1 − M/N)/2, which is 0 at M = N and draws M there
-at the rate γ. That rate is chosen above the equation's slow ones, and so never leads a spectrum.
+at the rate γ. A spectrum thus has the eigenvalue −γ, which is put to the left of the slow ones.
 """
 
 from __future__ import annotations
@@ -28,7 +28,10 @@ class FixedMass:
         equation = spec.equation
         longest = max(axis.length for axis in spec.axes())
         traps = (np.abs(spec.evaluate(text)).max() for text in equation.potential or ())
-        rate = max(traps, default=0) + 2 * np.abs(equation.diffusion()).max() * (2 * math.pi / longest) ** 2
+        rate = (
+            max(traps, default=0)
+            + 2 * np.abs(equation.diffusion()).max() * (2 * math.pi / longest) ** 2
+        )
         # As parameters and not as numbers, so that their values have no effect on the kernels.
         numbers = {f"mass {k}": mass for k, mass in enumerate(equation.per_field("mass"))}
         numbers["least rate"] = rate

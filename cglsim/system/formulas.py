@@ -38,7 +38,9 @@ class Kernel(NamedTuple):
 class Formula:
     def __init__(self, spec: RunSpec, layout: Layout, trees: Sequence[Tree]) -> None:
         self._spec, self._layout, self._trees = spec, layout, tuple(trees)
-        self._plan = plan_for(self._trees, layout.padded != layout.shape, spec.precision == "single")
+        self._plan = plan_for(
+            self._trees, layout.padded != layout.shape, spec.precision == "single"
+        )
         self.timed = self._plan.timed
         self.constants = self.new_row(1, stream=False)
         self._fill([self.constants], np.zeros((1, 1)), range(len(self._plan.numbers)))
@@ -53,8 +55,8 @@ class Formula:
 
     def last_kernel(self, states: Mapping[str, State], numbers: Given) -> Kernel:
         """All the work but the last pointwise part, which may then join another kernel."""
-        known: dict[Hashable, State] = {name: state for name, state in states.items()}
-        known |= self._arrays
+        known: dict[Hashable, State] = {}
+        known.update([*states.items(), *self._arrays.items()])
 
         def kernel(cut: Cut) -> Kernel:
             return Kernel(cut.tape, (*(known[name].node for name in cut.states), numbers))
@@ -120,7 +122,10 @@ class Formula:
             number, order = node.value
             assert isinstance(axis := axes[number], MatrixAxis)
             return along({number: lines[number].matrix(axis.derivative(order))})
-        own, factors = axes_of_response(node, len(axes)), factors_of(node, axes, self._spec.parameters)
+        own, factors = (
+            axes_of_response(node, len(axes)),
+            factors_of(node, axes, self._spec.parameters),
+        )
         if len(own) == 1:
             return along({own[0]: lines[own[0]].multiplier(factors.ravel() + 0j)})
         factors = np.broadcast_to(factors, (layout.fields, *layout.shape))

@@ -1,7 +1,7 @@
 """K, a sum of one operator per axis, which is never assembled.
 
 Its exponential is the product of the 1D exponentials. Any other function of it, and a fractional
-power or a symbol of several axes inside it, is a multiplication in the product of the 1D eigenbases.
+power or a symbol of several axes in it, is a multiplication in the product of the 1D eigenbases.
 """
 
 from __future__ import annotations

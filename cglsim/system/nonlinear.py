@@ -35,7 +35,12 @@ class NonlinearPart:
         self._is_monomial = not np.delete(self._polynomial, self._power - 1, axis=1).any()
 
     def increment(
-        self, h: float, u: State, forcing: Given | None, own: Kernel | None, order: int | None = None
+        self,
+        h: float,
+        u: State,
+        forcing: Given | None,
+        own: Kernel | None,
+        order: int | None = None,
     ) -> State:
         """h·g(u); or, given an order, one Runge–Kutta step of length h."""
         terms, table, given = self._description(h, forcing if self.has_the_rest else None)
@@ -58,7 +63,9 @@ class NonlinearPart:
         table = h * np.concatenate([self._polynomial.ravel(), self._coupling.ravel(), [1]])
         return terms, table, given
 
-    def flow(self, h: float, u: State, forcing: Given | None, own: Kernel | None, order: int) -> State:
+    def flow(
+        self, h: float, u: State, forcing: Given | None, own: Kernel | None, order: int
+    ) -> State:
         driven = self.has_the_rest and (self._potential or forcing or own or self._coupling.size)
         if self._is_monomial and not driven:
             return self._exact_flow(h, u)

@@ -37,7 +37,7 @@ class Operator:
         return rhs(u)
 
     def linearise(self, u: np.ndarray) -> None:
-        """Choose the state about which `derivative` is taken."""
+        """Choose the state about which `derivative` is taken. Its time is that of the last F."""
         self._layout.pack(u, self.point.buffer)
 
     @functools.cached_property
@@ -75,6 +75,21 @@ class Operator:
             for number, axis in enumerate(self.spec.axes())
             if axis.periodic
         }
+
+    def inverse_of_k(self, clearance: float) -> Map:
+        """Nearly (K − σ)⁻¹, with σ this far to the right of K's eigenvalues."""
+        spec, operator = self.spec, self
+        if any(spec.equation.alpha0) and not spec.axes()[0].periodic:
+            # A drift between walls can make the eigenbasis too ill-conditioned to be of any use.
+            equation = spec.equation.model_copy(update={"alpha0": (0.0,)})
+            operator = Operator(spec.model_copy(update={"equation": equation}))
+
+        def inverse(rates: np.ndarray) -> np.ndarray:
+            return np.asarray(1 / (rates - rates.real.max() - clearance))
+
+        return operator.compile(
+            lambda s, w, _: s.from_modes(s.function(inverse, 1.0, s.to_modes(w)))
+        )
 
     def compile(self, formula: Formula, tau: float = 1.0) -> Map:
         """Any formula on recorded states, as a function of a NumPy state. It may give NaN."""

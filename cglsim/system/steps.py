@@ -24,7 +24,9 @@ from cglsim.system.operator import Operator
 _CORRECTIONS = 3
 
 
-def step_program(system: DiscreteSystem, formula: Formula, tau: float, *, in_place: bool) -> Program:
+def step_program(
+    system: DiscreteSystem, formula: Formula, tau: float, *, in_place: bool
+) -> Program:
     if mass := system.mass:
         step = _wrapped(formula, lambda u: u, lambda u: mass.scaled(system.linear.dealiased(u)))
         return system.rescaled().program(step, tau, in_place=in_place)

@@ -4,7 +4,7 @@ DOUBTS = {
     "step": "the steps are too long",
     "unresolved": "the grid does not resolve the solution",
     "initial_unresolved": "the grid does not resolve the initial state",
-    "term_unresolved": "the grid does not resolve the potential or the forcing",
+    "term_unresolved": "the grid does not resolve the potential, the forcing or a term",
     "wall_instability": "the differences at a wall have a growing mode",
     "round_off": "the gain has amplified round-off where the state was 0",
     "boundary": "a pulse feels a wall, or its own tail",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import json
 
 from cglsim.spec.domain import AxisSpec
@@ -23,6 +24,8 @@ class Facts:
         self.end: float = run.attrs.get("stopped_at", self.time.end)
         axes = spec["domain"] if isinstance(spec["domain"], list) else [spec["domain"]]
         self.domain = [AxisSpec.read(axis) for axis in axes]
+        self.parameters: dict[str, float] = spec.get("parameters", {})
+        self.custom: list[str] = list(spec.get("observables", {}).get("custom", ()))
         self.precision: str = spec.get("precision", "double")
         self.evidence = Evidence.of(run.attrs)
         checks = run.attrs.get("checks") or self.evidence.checks
@@ -30,7 +33,8 @@ class Facts:
         self.diverged: bool = run.attrs["status"] != "ok"
         series = {} if self.diverged else run.observables()
         fields = run.attrs["fields"] if series else ()
-        self.windows = [Window(series, name, self.equation, self.rules) for name in fields]
+        rate_at = functools.partial(self.equation.rate_at, parameters=self.parameters)
+        self.windows = [Window(series, name, rate_at, self.rules) for name in fields]
         if steady := self.evidence.steady:
             for window, mass in zip(self.windows, steady.masses, strict=False):
                 # A weak forcing holds it up, however far it fell.

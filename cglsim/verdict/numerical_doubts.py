@@ -99,9 +99,9 @@ def doubts_of_grid(facts: Facts, found: Finding) -> Iterator[Doubt]:
     if error > allowed:
         fix = "smooth it, and see that it fits the boundary conditions: no grid would mend it"
         yield "initial_unresolved", _missed("it", error, facts, factor, fix)
-    for key in ("potential", "forcing"):
+    for key in ("potential", "forcing", "term"):
         error, factor = facts.evidence.sampling.get(key, (0.0, 0.0))
-        if error > _LEEWAY_OF_A_TERM * max(allowed, tail * (key == "potential")):
+        if error > _LEEWAY_OF_A_TERM * max(allowed, tail * (key != "forcing")):
             yield "term_unresolved", _missed(f"the {key}", error, facts, factor, "smooth it")
     yield from _doubt_of_round_off(facts)
     if (growth := attrs.get("spurious_growth", 0)) > 1:

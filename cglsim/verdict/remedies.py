@@ -71,7 +71,9 @@ def _resonates(facts: Facts, tau: float, probe: Probe) -> bool:
     axes, strength = [axis.build() for axis in facts.domain], abs(probe.shear)
     if math.prod(axis.points for axis in axes) > 2**22:
         return False
-    rates = eigenvalues_of_k(facts.equation, len(axes), lambda _, n, *c: axes[n].eigenvalues(*c))
+    rates = eigenvalues_of_k(
+        facts.equation, facts.parameters, len(axes), lambda _, n, *c: axes[n].eigenvalues(*c)
+    )
     half_turns = np.abs(rates[rates.real > -strength].imag) * tau / np.pi
     half_turns = half_turns[half_turns > 0.5]
     return bool((np.abs(half_turns - np.rint(half_turns)) * np.pi < 2 * strength * tau).any())

@@ -31,7 +31,8 @@ _NOUNS = {
 
 def observables_in_brief(facts: Facts) -> dict[str, float]:
     pairs = zip(facts.run.attrs["fields"], facts.windows, strict=False)
-    return {of_field(name, field): v for field, w in pairs for name, v in _brief(w).items()}
+    own = {name: float(w[name].mean()) for w in facts.windows[:1] for name in facts.custom}
+    return {of_field(name, field): v for field, w in pairs for name, v in _brief(w).items()} | own
 
 
 def _brief(w: Window) -> dict[str, float]:

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from cglsim.spec.equation import Equation
 from cglsim.spec.observable_names import of_field
 from cglsim.spec.settings import Regimes
 
@@ -17,9 +16,13 @@ _FEWEST_TIME_SCALES = 2  # over less than this, anything looks stationary
 
 class Window:
     def __init__(
-        self, series: Mapping[str, np.ndarray], field: str, equation: Equation, rules: Regimes
+        self,
+        series: Mapping[str, np.ndarray],
+        field: str,
+        rate_at: Callable[[float], float],
+        rules: Regimes,
     ) -> None:
-        self._series, self._field, self._equation, self.rules = series, field, equation, rules
+        self._series, self._field, self._rate_at, self.rules = series, field, rate_at, rules
         times = series["sample_time"]
         self._first = int(np.searchsorted(times, (1 - rules.window) * times[-1] * (1 - 1e-12)))
         self.all_times, self.times = times, times[self._first :]
@@ -81,7 +84,7 @@ class Window:
 
     @functools.cached_property
     def too_short(self) -> bool:
-        scales = (self.times[-1] - self.times[0]) * self._equation.rate_at(self["max_abs"].max())
+        scales = (self.times[-1] - self.times[0]) * self._rate_at(self["max_abs"].max())
         return bool(self.times.size < _FEWEST_SAMPLES or scales < _FEWEST_TIME_SCALES)
 
     @functools.cached_property

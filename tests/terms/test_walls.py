@@ -1,0 +1,86 @@
+"""Values other than 0 at the walls."""
+
+import numpy as np
+import pytest
+
+import cglsim
+from cglsim.spec.run import RunSpec
+from cglsim.system.operator import Operator
+from tests.support import axis, distance, final, observed_order, small
+
+REAL = {"alpha1": 1, "alpha2": 1, "alpha3": -1}
+KINK = "tanh(x/sqrt(2))"
+ENDS = {
+    "dirichlet": [{"dirichlet": "tanh(-1/sqrt(2))"}, {"dirichlet": "tanh(sqrt(2))"}],
+    "mixed": [{"dirichlet": "tanh(-1/sqrt(2))"}, {"neumann": "sech(sqrt(2))^2/sqrt(2)"}],
+    "neumann": [{"neumann": "sech(-1/sqrt(2))^2/sqrt(2)"}, {"neumann": "sech(sqrt(2))^2/sqrt(2)"}],
+}
+
+
+def kink(ends, basis, points, **changes):
+    domain = [axis(points, ENDS[ends], (-1, 2), basis=basis)]
+    return small(equation=REAL, domain=domain, initial={"expression": KINK}) | changes
+
+
+def errors(ends, basis, points):
+    """Of the steady state, and of its mass."""
+    spec = kink(ends, basis, points)
+    exact = RunSpec.from_mapping(spec).evaluate(KINK)
+    state = cglsim.steady_state(spec, initial=exact)
+    mass = 3 - np.sqrt(2) * (np.tanh(np.sqrt(2)) + np.tanh(np.sqrt(0.5)))
+    return np.array([distance(state.u.values, exact), abs(state.attrs["mass"] - mass)])
+
+
+@pytest.mark.parametrize("ends", ENDS)
+def test_the_orders_in_space(ends):
+    assert (errors(ends, "chebyshev", 32) < 1e-10).all()
+    assert (np.log2(errors(ends, "differences", 80) / errors(ends, "differences", 160)) > 3.7).all()
+
+
+@pytest.mark.parametrize("basis", ["chebyshev", "differences"])
+@pytest.mark.parametrize("method", ["strang", "split4", "if4"])
+def test_steps_stay_on_a_steady_state_and_raise_no_doubt(basis, method):
+    run = cglsim.simulate(
+        kink("dirichlet", basis, 40, time={"end": 20, "step": 0.05, "method": method})
+    )
+    assert distance(run.u.values[-1], np.tanh(run.x.values / np.sqrt(2))) < 1e-4
+    assert (run.attrs["motion"], run.attrs["doubts"]) == ("steady", "")
+
+
+def test_a_start_that_misses_the_wall_values_is_doubted():
+    run = cglsim.simulate(kink("dirichlet", "chebyshev", 40, initial={"expression": "1"}))
+    assert "initial_unresolved" in run.attrs["doubts"]
+
+
+def test_the_orders_in_time():
+    spec = kink(
+        "dirichlet", "chebyshev", 24, initial={"expression": f"{KINK} + 0.5j*sin(pi*(x + 1)/3)"}
+    )
+    exact = final(spec | {"time": {"end": 1, "steps": 4000, "method": "rk4"} | {"steps": 20000}})
+    for method, order in (("strang", 1.9), ("split4", 2.5), ("if4", 2.5), ("etdrk4", 3.5)):
+        assert observed_order(spec, method, 20, exact) > order, method
+    assert distance(final(spec | {"time": {"end": 1, "tolerance": 1e-9}}), exact) < 1e-8
+
+
+def test_a_drift_carries_the_wall_value_in():
+    domain = [axis(64, [{"dirichlet": "1j"}, "dirichlet"], (0, 10), basis="chebyshev")]
+    spec = small(
+        equation={"alpha0": -4, "alpha1": 0.5}, domain=domain, time={"end": 10, "steps": 200}
+    )
+    x = RunSpec.from_mapping(spec).evaluate("x")
+    assert distance(final(spec), 1j * np.expm1(8 * (x - 10)) / np.expm1(-80)) < 1e-6
+
+
+@pytest.mark.parametrize("basis", ["chebyshev", "differences"])
+def test_derivatives_and_integrals_know_the_wall_values(basis):
+    """On polynomials that both bases take exactly. Each field has values of its own."""
+    terms = ["dx(x*v^2) + dy(dx(u*y))", "dx(dx(u)) + integral(u)"]
+    boundary = [{"dirichlet": [1, "2j"]}, {"neumann": [4, 1]}]
+    domain = [axis(12, boundary, (0, 2), basis=basis), axis(8, "neumann", (0, 1), basis=basis)]
+    spec = RunSpec.from_mapping(
+        small(equation={"fields": 2, "alpha1": 1, "term": terms}, domain=domain)
+    )
+    x = spec.evaluate("x + 0*y")
+    u, v = 1 + x**2, 2j + x
+    expected = np.array([2 + v**2 + 2 * x * v + 2 * x, 2 + 14 / 3 + 0 * x])
+    assert distance(Operator(spec)(np.array([u, v])), expected) < 1e-11
