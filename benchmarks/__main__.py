@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import accuracy, claims, exceptions, peers, scale, steps, sweeps, verdicts
+from benchmarks import accuracy, claims, exceptions, peers, scale, steps, sweeps, terms, verdicts
 from cglsim.simulation.capacity import usable_cores
 from cglsim.store.format import provenance
 
@@ -25,6 +25,10 @@ BENCHMARKS = {
     "evidence": verdicts.cost_of_evidence,
     "spiral": verdicts.large_spiral,
     "calibration": verdicts.calibration,
+    "terms": terms.as_built_in,
+    "term-peers": terms.against_peers,
+    "term-compiling": terms.compiling,
+    "wall-values": terms.orders_with_wall_values,
     "peers": peers.compare,
 }
 

@@ -12,7 +12,6 @@ from cglsim.methods import System
 from cglsim.simulation.stepper import SECONDS_PER_CALL, Diverged, Glimpses, Stepper
 from cglsim.system.discrete import DiscreteSystem
 from cglsim.system.flow import Flow
-from cglsim.system.steps import step_program
 
 _TRAIL_POINTS = 2**15  # the glimpses of one call stay in the cache
 _FEWEST_POINT_STEPS = 2**15  # between glimpses that each need a return to Python
@@ -30,14 +29,15 @@ class EqualSteps(Stepper):
         self._kept = system.layout.allocate(room).reshape(room, self.state.size)
         self._trail = np.array([0, 0, self._kept.ctypes.data, self.state.nbytes])
         self._least_stride = 1 if room else _FEWEST_POINT_STEPS // points
-        # Noise and rescaling act between steps, where the staggered form has no solution.
-        staggered = None if system.feeds.noise or system.mass else self.method.staggered
+        # These act between steps, where the staggered form has no solution for them to act on.
+        between = system.feeds.noise or system.mass or spec.has_wall_values
+        staggered = None if between else self.method.staggered
         if staggered:
-            self._first = step_program(system, staggered.first, self.tau, in_place=True)
-            self._step = step_program(system, staggered.step, self.tau, in_place=True)
-            self._finish = step_program(system, staggered.finish, self.tau, in_place=False)
+            self._first = system.step_program(staggered.first, self.tau, in_place=True)
+            self._step = system.step_program(staggered.step, self.tau, in_place=True)
+            self._finish = system.step_program(staggered.finish, self.tau, in_place=False)
         else:
-            self._first = self._step = step_program(system, self._formula, self.tau, in_place=True)
+            self._first = self._step = system.step_program(self._formula, self.tau, in_place=True)
 
     def _formula(self, system: System, u: graph.State, tau: float) -> graph.State:
         if not self.system.feeds.noise:

@@ -10,7 +10,6 @@ import numpy as np
 from cglsim.methods import METHODS
 from cglsim.spec.errors import SpecError
 from cglsim.system.discrete import DiscreteSystem
-from cglsim.system.steps import step_program
 
 # A stepper hands back control this often, for the progress bar, signals and checkpoints.
 SECONDS_PER_CALL = 0.2
@@ -38,7 +37,7 @@ class Stepper(ABC):
         self.glimpses = self._none = Glimpses(self.state[None][:0], 0.0, 0.0)
         if system.spec.dealias or system.mass:
             # Every step ends by removing the modes that are not kept, and by fixing the mass.
-            nothing = step_program(system, lambda s, u, _: u, 1, in_place=True)
+            nothing = system.step_program(lambda s, u, _: u, 1, in_place=True)
             if nothing.run(self.state, self.state) and system.mass:
                 raise SpecError("a field that is 0 cannot be scaled to `equation.mass`", "initial")
 

@@ -20,7 +20,6 @@ from cglsim.methods import Estimated
 from cglsim.methods.registry import State
 from cglsim.simulation.stepper import Diverged, Glimpses, Stepper
 from cglsim.system.discrete import DiscreteSystem
-from cglsim.system.steps import step_program
 
 _RUNGS_PER_OCTAVE = 4
 _FIRST_RUNG = -7 * _RUNGS_PER_OCTAVE
@@ -147,7 +146,7 @@ class VariableSteps(Stepper):
         return error / max(size, self._smallest_scale) / float(self.system.spec.time.tolerance or 0)
 
     def _build(self, tau: float) -> Program:
-        return step_program(self.system, self._estimated_step, tau, in_place=False)
+        return self.system.step_program(self._estimated_step, tau, in_place=False)
 
     def _estimated_step(self, system: Any, u: State, tau: float) -> Estimated:
         whole = self.method.formula(system, u, tau)

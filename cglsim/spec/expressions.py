@@ -126,6 +126,10 @@ class Expression:
         self.names: set[str] = values_of("name", self.tree)
         self._nonlocal = [node.op for node in nodes(self.tree) if node.op in NONLOCAL]
 
+    @property
+    def is_pointwise(self) -> bool:
+        return not self._nonlocal
+
     def require_only(self, known: Iterable[str]) -> None:
         for name in self._nonlocal:
             raise self.error(f"`{name}` belongs in `equation.term` or `observables.custom`")

@@ -16,7 +16,7 @@ DERIVATIVES = ("dx", "dy", "dz")
 RESPONSES = ("convolve", "filter")
 # A place, a time and a phase at which nothing special happens.
 ANYWHERE = {"x": 0.3719, "y": 0.2843, "z": 0.4177, "t": 0.6131}
-ANY_PHASE = 0.7811 + 0.6244j
+ANY_PHASE = 0.8 + 0.6j
 
 
 def field(number: int, state: str = "u") -> Tree:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cglsim.stability.frame import Frame, reals
-from cglsim.system.operator import Operator
+from cglsim.system.operator import Map, Operator
 from cglsim.system.symmetries import Symmetries
 
 _MOST_ITERATIONS, _MOST_HALVINGS = 40, 6
@@ -79,7 +79,7 @@ class LinearSolver:
 
     def __init__(self, frame: Frame, most_products: int) -> None:
         self.products, self._most, self._state = 0, most_products, frame.state
-        self._inverse = frame.operator.inverse_of_k(frame.stiffness / 4)
+        self._inverse = _inverse_of_k(frame.operator, frame.stiffness / 4)
 
     def precondition(self, vector: np.ndarray) -> np.ndarray:
         return reals(self._inverse(self._state(vector)))
@@ -100,3 +100,16 @@ class LinearSolver:
         restarts = max(min(remaining // basis, 8), 1)
         solution, _ = gcrotmk(matrix, rhs, rtol=tolerance, m=basis, k=4, maxiter=restarts)
         return self.precondition(solution)
+
+
+def _inverse_of_k(operator: Operator, clearance: float) -> Map:
+    spec = operator.spec
+    if any(spec.equation.alpha0) and not spec.axes()[0].periodic:
+        # A drift between walls can make the eigenbasis too ill-conditioned to be of any use.
+        equation = spec.equation.model_copy(update={"alpha0": (0.0,)})
+        operator = Operator(spec.model_copy(update={"equation": equation}))
+
+    def inverse(rates: np.ndarray) -> np.ndarray:
+        return np.asarray(1 / (rates - rates.real.max() - clearance))
+
+    return operator.compile(lambda s, w, _: s.from_modes(s.function(inverse, 1.0, s.to_modes(w))))

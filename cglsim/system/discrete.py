@@ -12,7 +12,7 @@ from cglsim.compute.layout import Layout, native_format
 from cglsim.compute.machine import Machine
 from cglsim.compute.program import Program
 from cglsim.compute.tableaus import TABLEAUS, runge_kutta_step
-from cglsim.methods import Estimated
+from cglsim.methods import METHODS, Estimated, System
 from cglsim.methods.registry import Formula, Part
 from cglsim.spec.calculus import total
 from cglsim.spec.errors import located
@@ -25,6 +25,7 @@ from cglsim.system.feeds import Feeds, has_timed_forcing
 from cglsim.system.fixed_mass import FixedMass
 from cglsim.system.linear import LinearPart, times
 from cglsim.system.nonlinear import NonlinearPart
+from cglsim.system.walls import WallFlow
 
 
 class DiscreteSystem:
@@ -42,13 +43,15 @@ class DiscreteSystem:
             functools.partial(NonlinearPart, spec.equation, spec.precision)
         )
         # Projected on the kept modes, a potential has no exponential of its own: it stays in g.
-        self._splits_potential = self.feeds.potential is not None and not spec.dealias
+        # So it does with wall values, from which its own flow would move u.
+        self._splits_potential = self.feeds.potential is not None and not (
+            spec.dealias or spec.has_wall_values
+        )
         self._terms, self._forcing = _own_terms(spec, self.layout), self.feeds.forcing
         self.mass = FixedMass(spec, self.layout) if spec.equation.mass else None
         self._point: State | None = None
-        self._lift: State | None = None
+        self._walls: WallFlow | None = None
         self._rescaled = False
-        self.lifts: list[Given] = []  # made on first use, and shared with the copies
         self._tau, self._delay = 1.0, 0.0
 
     def f(self, u: State, t: float) -> State:
@@ -58,7 +61,7 @@ class DiscreteSystem:
         nonlinear = self._part("all", self.feeds.potential)
         if self._point is not None:
             return self.linear.dealiased(self._derivative(nonlinear, self._point, u, t))
-        return self.linear.dealiased(self._increment(nonlinear, 1.0, self._whole(u), t))
+        return self.linear.dealiased(self._increment(nonlinear, 1.0, self._whole(u, t), t))
 
     def linear_flow(self, tau: float, u: State) -> State:
         if not self._splits_potential:
@@ -68,7 +71,7 @@ class DiscreteSystem:
 
     def phi(self, tau: float, u: State, t: float, order: int = 4, part: Part = "all") -> State:
         nonlinear = self._part(part, None if self._splits_potential else self.feeds.potential)
-        terms, u = self._terms if nonlinear.has_the_rest else None, self._whole(u)
+        terms, u = self._terms if nonlinear.has_the_rest else None, self._whole(u, t)
         in_one_kernel = terms is None or terms.fits_stages(len(TABLEAUS[order]))
         if in_one_kernel and not (self.spec.dealias or (self.mass and nonlinear.has_the_rest)):
             result = nonlinear.flow(tau, u, self._forcing, self._kernel(terms, u, t), order)
@@ -79,7 +82,7 @@ class DiscreteSystem:
                 lambda w: [self.linear.dealiased(self._increment(nonlinear, tau, w[0], t))],
                 [u],
             )
-        return (result - self._lift if self._lift else result).summed()
+        return (result - lift if (lift := self._lift(t)) else result).summed()
 
     def later(self, delay: float) -> DiscreteSystem:
         """The same system, for a step that starts this much later."""
@@ -93,18 +96,6 @@ class DiscreteSystem:
         tangent._point = point
         return tangent
 
-    def lifted(self, lift: Given, forcing: Given) -> DiscreteSystem:
-        """The system for w = u − lift. `forcing` has all that K makes of the lift."""
-        lifted = copy.copy(self)
-        lifted._lift, lifted._forcing = State(lift), forcing
-        return lifted
-
-    def rescaled(self) -> DiscreteSystem:
-        """The system for steps that end by scaling the state to its fixed mass."""
-        rescaled = copy.copy(self)
-        rescaled._rescaled = True
-        return rescaled
-
     def aside(self) -> DiscreteSystem:
         """The same system without its noise, which can be stepped while a run of this one waits."""
         other = copy.copy(self)
@@ -112,7 +103,7 @@ class DiscreteSystem:
         return other
 
     def program(self, formula: Formula, tau: float, *, in_place: bool) -> Program:
-        """Record one step of length τ."""
+        """Record a formula, for a step of length τ."""
         self._tau, source = tau, State(Given())
         with np.errstate(over="ignore", invalid="ignore"):
             result = formula(self, source, tau)
@@ -121,8 +112,34 @@ class DiscreteSystem:
             result = self.linear.dealiased(result)
             return Program(self.machine, source, result, in_place=in_place, estimate=error)
 
-    def _whole(self, w: State) -> State:
-        return (w + self._lift).summed() if self._lift else w
+    def step_program(self, formula: Formula, tau: float, *, in_place: bool) -> Program:
+        """The same, for a formula of the run's method. It adds what walls or a fixed mass need."""
+        system, method = copy.copy(self), METHODS[str(self.spec.time.method)]
+        system._rescaled = self.mass is not None
+        # The other methods take a steady source as well as they take K.
+        if self.spec.has_wall_values and not (method.explicit or method.modal):
+            system._walls = self.feeds.wall_flow
+            system._forcing = system._walls.forcing
+
+        def finished(w: State) -> State:
+            u = system._whole(w, tau)
+            return self.mass.scaled(self.linear.dealiased(u)) if self.mass else u
+
+        def step(s: System, u: State, tau: float) -> State | Estimated:
+            result = formula(s, u, tau)
+            if isinstance(result, Estimated):
+                return result._replace(u=finished(result.u))
+            return finished(result)
+
+        return system.program(step, tau, in_place=in_place)
+
+    def _lift(self, t: float) -> State | None:
+        """u − w. Where steps are taken for a w, it is what the wall values have fed in by then."""
+        time = self._delay + t
+        return State(self._walls.after(time)) if self._walls and time else None
+
+    def _whole(self, w: State, t: float) -> State:
+        return (w + lift).summed() if (lift := self._lift(t)) else w
 
     def _increment(self, nonlinear: NonlinearPart, h: float, u: State, t: float) -> State:
         """h times a part of g."""

@@ -9,7 +9,6 @@ from __future__ import annotations
 import copy
 import functools
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -18,9 +17,9 @@ from cglsim.compute.layout import Layout
 from cglsim.spec.errors import located
 from cglsim.spec.expressions import parse
 from cglsim.spec.extras import require_finite_on_grid
-from cglsim.spec.on_grid import wall_part
 from cglsim.spec.run import RunSpec
 from cglsim.system.formulas import Formula
+from cglsim.system.walls import WallFlow, wall_source
 
 _NOISE_POINTS, _LONGEST_BLOCK = 2**16, 256
 
@@ -37,8 +36,13 @@ class Feeds:
         block = _NOISE_POINTS // (spec.points * equation.fields) if equation.noise else math.inf
         self.block = int(min(max(block, 1), _LONGEST_BLOCK)) if spec.time.steps else 1
         self._rows: dict[Formula, dict[float, Given]] = {}
-        self.potential = self._given(self._values("potential"))
-        self.forcing = self._given(self.forcing_values(), *self._wall_sources())
+        forcing = self._steady_forcing()
+        if spec.has_wall_values:
+            forcing = wall_source(spec) + (0 if forcing is None else forcing)
+        self.potential, self.forcing = (
+            None if values is None else Given(layout.pack(values))
+            for values in (self._values("potential"), forcing)
+        )
         # Half of a step's noise is added before it, and half after.
         self.noise = [self._stream() for _ in range(2)] if equation.noise else []
         self.potential_flow = functools.lru_cache(maxsize=16)(self._potential_flow)
@@ -53,9 +57,9 @@ class Feeds:
     def streaming(self) -> bool:
         return self.unsteady or bool(self.noise)
 
-    def forcing_values(self) -> np.ndarray | None:
-        """Of a forcing that does not change with time."""
-        return None if has_timed_forcing(self._spec) else self._values("forcing")
+    @functools.cached_property
+    def wall_flow(self) -> WallFlow:
+        return WallFlow(self._spec, self._layout, self._steady_forcing())
 
     def numbers(self, formula: Formula, fraction: float) -> Given:
         """The parts of a formula that are the same everywhere, at this fraction of the step."""
@@ -108,19 +112,8 @@ class Feeds:
         # The last block may reach past the end, where the expression need not be defined.
         return np.minimum(times, self._spec.time.end) if self._spec.time.steps else times
 
-    def _wall_sources(self) -> Iterator[np.ndarray]:
-        """The part of Ku that comes from the wall values, and not from the nodes."""
-        spec, column = self._spec, (-1, *[1] * len(self._spec.shape))
-        for number in (n for n, axis in enumerate(spec.domain) if axis.walls):
-            yield spec.equation.diffusion().reshape(column) * wall_part(spec, number, 2)
-            if number == 0:
-                yield spec.equation.drift().reshape(column) * wall_part(spec, number, 1)
-
-    def _given(self, *parts: np.ndarray | None) -> Given | None:
-        if not (present := [part for part in parts if part is not None]):
-            return None
-        shape = (self._layout.fields, *self._layout.shape)
-        return Given(self._layout.pack(np.broadcast_to(sum(present[1:], present[0]), shape)))
+    def _steady_forcing(self) -> np.ndarray | None:
+        return None if has_timed_forcing(self._spec) else self._values("forcing")
 
     def _stream(self) -> Given:
         return Given(self._layout.allocate(self.block), stream=True)

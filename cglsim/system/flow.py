@@ -8,7 +8,6 @@ import numpy as np
 
 from cglsim.methods import METHODS
 from cglsim.system.discrete import DiscreteSystem
-from cglsim.system.steps import step_program
 
 
 class Flow:
@@ -16,7 +15,7 @@ class Flow:
         self.layout = system.layout
         self._system = system = system.aside()
         step = METHODS[str(system.spec.time.method)].step
-        self._program = functools.cache(lambda tau: step_program(system, step, tau, in_place=True))
+        self._program = functools.cache(lambda tau: system.step_program(step, tau, in_place=True))
 
     def take(self, state: np.ndarray, time: float, tau: float, count: int) -> int:
         """Step a packed state in place. Returns 0, or the first step that is not finite."""

@@ -76,21 +76,6 @@ class Operator:
             if axis.periodic
         }
 
-    def inverse_of_k(self, clearance: float) -> Map:
-        """Nearly (K − σ)⁻¹, with σ this far to the right of K's eigenvalues."""
-        spec, operator = self.spec, self
-        if any(spec.equation.alpha0) and not spec.axes()[0].periodic:
-            # A drift between walls can make the eigenbasis too ill-conditioned to be of any use.
-            equation = spec.equation.model_copy(update={"alpha0": (0.0,)})
-            operator = Operator(spec.model_copy(update={"equation": equation}))
-
-        def inverse(rates: np.ndarray) -> np.ndarray:
-            return np.asarray(1 / (rates - rates.real.max() - clearance))
-
-        return operator.compile(
-            lambda s, w, _: s.from_modes(s.function(inverse, 1.0, s.to_modes(w)))
-        )
-
     def compile(self, formula: Formula, tau: float = 1.0) -> Map:
         """Any formula on recorded states, as a function of a NumPy state. It may give NaN."""
         program = self.system.program(formula, tau, in_place=False)

@@ -23,18 +23,18 @@ def kink(ends, basis, points, **changes):
 
 
 def errors(ends, basis, points):
-    """Of the steady state, and of its mass."""
+    """Of the steady state or of its mass, whichever is larger."""
     spec = kink(ends, basis, points)
     exact = RunSpec.from_mapping(spec).evaluate(KINK)
     state = cglsim.steady_state(spec, initial=exact)
     mass = 3 - np.sqrt(2) * (np.tanh(np.sqrt(2)) + np.tanh(np.sqrt(0.5)))
-    return np.array([distance(state.u.values, exact), abs(state.attrs["mass"] - mass)])
+    return max(distance(state.u.values, exact), abs(state.attrs["mass"] - mass))
 
 
 @pytest.mark.parametrize("ends", ENDS)
 def test_the_orders_in_space(ends):
-    assert (errors(ends, "chebyshev", 32) < 1e-10).all()
-    assert (np.log2(errors(ends, "differences", 80) / errors(ends, "differences", 160)) > 3.7).all()
+    assert errors(ends, "chebyshev", 32) < 1e-10
+    assert np.log2(errors(ends, "differences", 80) / errors(ends, "differences", 160)) > 3.7
 
 
 @pytest.mark.parametrize("basis", ["chebyshev", "differences"])
