@@ -6,6 +6,7 @@ from time import perf_counter, time_ns
 import numpy as np
 import scipy.fft
 
+import cglsim
 from benchmarks.cases import (
     CUBIC,
     cubic,
@@ -90,6 +91,10 @@ class Saturable:
         return step
 
 
+class SaturableLine(Saturable):
+    name, shape, end, start = "Saturable, 512", (512,), 10, "2*exp(-x^2/6)"
+
+
 class Raman(Saturable):
     """A soliton with a delayed response."""
 
@@ -118,7 +123,7 @@ class Raman(Saturable):
 
 
 def against_peers():
-    for case in (Saturable(), Raman()):
+    for case in (SaturableLine(), Raman(), Saturable()):
         tau, state = 0.01, case.state[None]
         plain = repeated(case.if4(tau), case.state)
         assert (
@@ -127,21 +132,19 @@ def against_peers():
         times = side_by_side({0: plain, 1: ours(endless(case.problem, "if4", tau), state, 1)})
         yield _row(case, "NumPy", "equal method: a step of `if4`", times[0], times[1])
         if importlib.util.find_spec("pde"):
-            yield _against_py_pde(case)
+            yield from _against_py_pde(case)
 
 
 def _against_py_pde(case):
-    """Its differences are of order two, so only its error in time is held against it."""
+    """Its differences are of order two. The second row holds only its error in time against it."""
     import pde
 
     grid = pde.CartesianGrid([[0, case.length]] * len(case.shape), case.shape, periodic=True)
     equation, start = case.for_py_pde(pde), pde.ScalarField(grid, case.state)
-    backend = "numba" if isinstance(equation, pde.PDE) else "numpy"
 
-    def run(steps):
-        stepper = pde.RungeKuttaSolver(equation, backend=backend).make_stepper(
-            start, case.end / steps
-        )
+    def run(steps, backend):
+        solver = pde.RungeKuttaSolver(equation, backend=backend)
+        stepper = solver.make_stepper(start, case.end / steps)
 
         def whole(_):
             stepper(field := start.copy(), 0.0, case.end)
@@ -151,27 +154,27 @@ def _against_py_pde(case):
 
     # At nine tenths of its stability limit.
     steps = round(case.end * 2 * len(case.shape) * (case.shape[0] / case.length) ** 2 / 2.5)
-    theirs = run(steps)
-    error = distance(theirs(1), run(2 * steps)(1))
-    reference = solve(case.problem, end=case.end, tolerance=1e-13, method="if4")[0]
-    contenders, counts = {}, {}
-    for method in ("if4", "split4", "split6"):
-        count = 4
-        while (
-            distance(solve(case.problem, method=method, end=case.end, steps=count)[0], reference)
-            > error
-        ):
-            count = count * 5 // 4
-        counts[method] = count
-        contenders[method] = ours(
-            endless(case.problem, method, case.end / count), case.state[None], 1
-        )
-    times = side_by_side(
-        {"peer": lambda runs: list(map(theirs, range(runs)))} | contenders, rounds=5
-    )
-    best = min(counts, key=lambda method: counts[method] * times[method])
-    basis = f"equal accuracy: {error:.0e} at t = {case.end}, by `{best}`"
-    return _row(case, "py-pde, RK4", basis, times["peer"], counts[best] * times[best])
+    theirs = run(steps, "numba" if isinstance(equation, pde.PDE) else "numpy")
+    reference = solve(case.problem, end=case.end, tolerance=1e-12, method="if4")[0]
+    errors = {"all": reference, "in time": run(2 * steps, "numpy")(1)}
+    errors = {kind: distance(theirs(1), exact) for kind, exact in errors.items()}
+
+    def fewest_steps(method, error):
+        for count in np.unique(np.geomspace(4, 10**5, 80).round().astype(int)).tolist():
+            time = {"method": method, "end": case.end, "steps": count}
+            ran = cglsim.simulate(case.problem | {"time": time, "trust": {"evidence": False}})
+            if ran.attrs["status"] == "ok" and distance(ran.u.values[-1], reference) <= error:
+                return count
+        raise AssertionError(f"{method} does not reach {error}")
+
+    methods = ("if4", "split4", "split6")
+    contenders = {m: ours(endless(case.problem, m, 0.01), case.state[None], 1) for m in methods}
+    contenders["peer"] = lambda runs: list(map(theirs, range(runs)))
+    times = side_by_side(contenders, rounds=5)
+    for kind, error in errors.items():
+        mine, best = min((fewest_steps(m, error) * times[m], m) for m in methods)
+        basis = f"equal error ({kind}): {error:.0e}, by `{best}`"
+        yield _row(case, "py-pde, RK4", basis, times["peer"], mine)
 
 
 def _row(case, peer, basis, theirs, mine):

@@ -112,7 +112,8 @@ class Observer:
             peak = marginal.max(axis=1)
             lit = marginal > _LIT**2 * peak[:, None]
             shares.append((lit * axis.weights).sum(axis=1) / axis.weights.sum())
-            edges.append(np.sqrt(_at_edge(axis, marginal) / peak))
+            # A state is meant to reach a wall that has a value.
+            edges.append(np.sqrt(_at_edge(axis, marginal) / peak) * axis.zero_walls)
         occupancy = np.min(shares, axis=0)
         # A stripe is meant to touch the edges that it runs between.
         counted = (np.array(shares) < _CONFINED) | (occupancy >= _CONFINED)

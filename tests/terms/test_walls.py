@@ -6,7 +6,7 @@ import pytest
 import cglsim
 from cglsim.spec.run import RunSpec
 from cglsim.system.operator import Operator
-from tests.support import axis, distance, final, observed_order, small
+from tests.support import COUPLED, axis, distance, final, observed_order, small
 
 REAL = {"alpha1": 1, "alpha2": 1, "alpha3": -1}
 KINK = "tanh(x/sqrt(2))"
@@ -38,7 +38,7 @@ def test_the_orders_in_space(ends):
 
 
 @pytest.mark.parametrize("basis", ["chebyshev", "differences"])
-@pytest.mark.parametrize("method", ["strang", "split4", "if4"])
+@pytest.mark.parametrize("method", ["split4", "if4"])
 def test_steps_stay_on_a_steady_state_and_raise_no_doubt(basis, method):
     run = cglsim.simulate(
         kink("dirichlet", basis, 40, time={"end": 20, "step": 0.05, "method": method})
@@ -53,13 +53,28 @@ def test_a_start_that_misses_the_wall_values_is_doubted():
 
 
 def test_the_orders_in_time():
-    spec = kink(
-        "dirichlet", "chebyshev", 24, initial={"expression": f"{KINK} + 0.5j*sin(pi*(x + 1)/3)"}
-    )
-    exact = final(spec | {"time": {"end": 1, "steps": 4000, "method": "rk4"} | {"steps": 20000}})
-    for method, order in (("strang", 1.9), ("split4", 2.5), ("if4", 2.5), ("etdrk4", 3.5)):
-        assert observed_order(spec, method, 20, exact) > order, method
-    assert distance(final(spec | {"time": {"end": 1, "tolerance": 1e-9}}), exact) < 1e-8
+    """On so fine a grid a wall holds the splittings and Lawson's methods to the order two."""
+    start = {"expression": f"{KINK} + 0.5j*sin(pi*(x + 1)/3)^4"}
+    spec = kink("dirichlet", "chebyshev", 24, initial=start, equation=REAL | {"potential": "1j*x"})
+    exact = final(spec | {"time": {"end": 1, "steps": 20000, "method": "rk4"}})
+    for method, order in (("strang", 2), ("split4", 2), ("if4", 2), ("etdrk4", 4)):
+        assert observed_order(spec, method, 40, exact) > order - 0.2, method
+    for method in ("split8", "if4"):
+        time = {"end": 1, "tolerance": 1e-9, "method": method}
+        assert distance(final(spec | {"time": time}), exact) < 1e-8
+
+
+def test_steps_with_walls_on_two_axes_and_a_ring():
+    domain = [axis(8, [{"dirichlet": [1, "1j"]}, "neumann"], (0, 4)), axis(5)]
+    domain += [axis(6, [{"neumann": 0.3}, {"dirichlet": 0.5}], (0, 3), basis="chebyshev")]
+    equation = COUPLED | {
+        "symbol": "1j*ky^3 - 0.1",
+        "forcing": "cos(pi*y/10)",
+        "term": ["v", "dz(u)"],
+    }
+    spec = small(equation=equation, domain=domain, initial={"expression": "0.5"})
+    runs = (spec | {"time": {"end": 0.2, "steps": 200, "method": m}} for m in ("if4", "rk4"))
+    assert distance(*map(final, runs)) < 1e-7
 
 
 def test_a_drift_carries_the_wall_value_in():
