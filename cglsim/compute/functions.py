@@ -211,7 +211,7 @@ FUNCTIONS: dict[str, Callable[..., Number]] = {
     "*": _multiply,
     "/": _divide,
     "**": _power,
-    "power of a modulus": lambda a, b: _power(a, b, elementary.log),
+    "real power": lambda a, b: _power(a, b, elementary.log),
     "plus": lambda z: z,
     "minus": lambda z: _each(lambda part: 0.0 - part, z),
     "<": _ordered(_less),

@@ -12,7 +12,19 @@ from typing import NamedTuple
 from cglsim.compute.functions import FUNCTIONS, Number, as_complex
 from cglsim.compute.vectors import Complex
 
-_LONG_FUNCTIONS = ("**", "power", "exp", "log", "sin", "cos", "tan", "sech", "arc", "erf", "angle")
+_LONG_FUNCTIONS = (
+    "**",
+    "real power",
+    "exp",
+    "log",
+    "sin",
+    "cos",
+    "tan",
+    "sech",
+    "arc",
+    "erf",
+    "angle",
+)
 
 
 class Step(NamedTuple):
@@ -31,7 +43,7 @@ class Tape(NamedTuple):
     @property
     def length(self) -> int:
         """Roughly, of its code, in complex products."""
-        return sum(20 if step.op.startswith(_LONG_FUNCTIONS) else 1 for step in self.steps)
+        return sum(20 if op.startswith(_LONG_FUNCTIONS) else op != "real" for op, _ in self.steps)
 
 
 def play(

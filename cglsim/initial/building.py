@@ -70,8 +70,10 @@ def disturbed(state: np.ndarray, spec: RunSpec) -> np.ndarray:
         if not seed.any() and not spec.is_driven():
             seed[...] = min(natural, 1)
         height = np.abs(seed).max()
-        if np.abs(values).max() < _GONE * min(height, natural):
-            values += seed * min(_GONE * natural / height, 1)
+        # A term may act at any height, so that of the start is taken to be one at which it does.
+        felt = min(natural, height) if spec.equation.term else natural
+        if np.abs(values).max() < _GONE * min(height, felt):
+            values += seed * min(_GONE * felt / height, 1)
     real, imaginary = np.random.default_rng(0).standard_normal((2, *state.shape))
     return np.asarray(state * (1 + _DISTURBANCE * (real + 1j * imaginary)))
 

@@ -41,7 +41,7 @@ _RULES: dict[str, tuple[str, ...]] = {
     "arccos": ("-d/sin(f)",),
     "arctan": ("d/(1 + a*a)",),
     "arcsinh": ("d/cosh(f)",),
-    "erf": ("2/abs(pi)^0.5*exp(-a*a)*d",),
+    "erf": ("2/sqrt(pi)*exp(-a*a)*d",),
     "arctan2": ("b*d/(a*a + b*b)", "-a*d/(a*a + b*b)"),
     "hypot": ("where(f > 0, a*d/f, 0)", "where(f > 0, b*d/f, 0)"),
     "mod": ("d", "-floor(a/b)*d"),
@@ -146,26 +146,3 @@ def on_axes(tree: Tree, periodic: tuple[bool, ...], with_values: tuple[bool, ...
         return None if periodic[axis] and has_fields(node) else along(axis, node.args[0])
 
     return rewritten(tree, rule)
-
-
-_ALWAYS_REAL = ("abs", "norm", "real", "imag", "angle", "<", "<=", ">", ">=", "floor", "ceil")
-_ALWAYS_REAL += ("min", "max", "mod", "hypot", "arctan2")  # type: ignore[assignment]
-_NEVER_REAL = ("field", "wall", "filter", "sqrt", "log", "log10", "arcsin", "arccos")
-
-
-def real_nodes(*roots: Tree) -> set[Tree]:
-    """Those that are real whatever the values of the names."""
-    real: set[Tree] = set()
-    for node in nodes(*roots):
-        if node.op in ("name", "number"):
-            found = node.value not in ("i", "j") and not isinstance(node.value, complex)
-        elif node.op == "**":
-            found = node.args[0].op in ("abs", "norm") and node.args[1] in real
-        elif node.op == "convolve":
-            found = node.args[0] in real and node.value in real_nodes(with_products(node.value))
-        else:
-            arguments = node.args[node.op == "where" :]
-            found = node.op not in _NEVER_REAL and real.issuperset(arguments)
-        if found or node.op in _ALWAYS_REAL:
-            real.add(node)
-    return real

@@ -39,6 +39,12 @@ def _erf(z: Any) -> Any:
     return erf(z)
 
 
+def _in_single(z: Any) -> Any:
+    return np.asarray(z, np.complex64 if np.iscomplexobj(z) else np.float32).astype(
+        np.result_type(z)
+    )
+
+
 def _real_only(function: Callable[..., Any]) -> Callable[..., Any]:
     def checked(*arguments: Any) -> Any:
         if any(np.iscomplexobj(argument) for argument in arguments):
@@ -80,7 +86,7 @@ _SIGNS: dict[type, tuple[str, Callable[..., Any]]] = {
 OPERATIONS = dict(_SIGNS.values()) | {name: entry[0] for name, entry in FUNCTIONS.items()}
 # No text has these two: |z|², and what single precision leaves out of z.
 OPERATIONS["norm"] = lambda z: np.real(z) ** 2 + np.imag(z) ** 2
-OPERATIONS["rest"] = lambda z: np.nan_to_num(z - np.complex64(z), posinf=0, neginf=0)
+OPERATIONS["rest"] = lambda z: np.nan_to_num(z - _in_single(z), posinf=0, neginf=0)
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "^": "**", "²": "**2"})
 _TOKEN = re.compile(
     r"(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?P<unit>[ijJ]\b)?|[^\W\d]\w*"

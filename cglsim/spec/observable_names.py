@@ -48,17 +48,7 @@ MEASUREMENTS = {
 _LABELS = (
     *("time", "t", "x", "y", "z", "k", "sample", "sample_time", "row", "direction", "computed"),
     *("status", "regime", "motion", "reason", "doubts", "message", "run", "seconds", "diverged_at"),
-    *(
-        "method",
-        "steps",
-        "step",
-        "end",
-        "tolerance",
-        "points",
-        "seed",
-        "amplitude",
-        "benjamin_feir",
-    ),
+    "benjamin_feir",
 )
 
 

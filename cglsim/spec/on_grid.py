@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cglsim.space import MatrixAxis
-from cglsim.spec.calculus import on_axes, real_nodes, with_products
+from cglsim.spec.calculus import on_axes, with_products
 from cglsim.spec.expressions import evaluate
 from cglsim.spec.responses import axes_of_response, factors_of
+from cglsim.spec.signs import real_nodes
 from cglsim.spec.trees import Tree
 
 if TYPE_CHECKING:
@@ -61,14 +62,14 @@ def values_on_grid(
             return np.reshape(values, (*values.shape, *[1] * len(axes)))
         if node.op == "slope":
             number, order = node.value
-            matrix, dim = axes[number].derivative(order), number - len(axes)  # type: ignore[attr-defined]
+            matrix, dim = axes[number].derivative(order), number - len(axes)
             return np.moveaxis(np.moveaxis(values, dim, -1) @ matrix.T, -1, dim)
         dims = [n - len(axes) for n in axes_of_response(node, len(axes))]
         modes = np.fft.fftn(values, axes=dims) * factors_of(node, axes, spec.parameters)
         result = np.fft.ifftn(modes, axes=dims)
         return result.real if node in real else result
 
-    real = real_nodes(tree)
+    real = real_nodes(spec.parameters, tree)
     return evaluate(tree, spec.variables(t), special)
 
 

@@ -56,7 +56,7 @@ def sketch(
             return u(node.value[1]) + np.complex128(0)
         if node.op in DERIVATIVES:
             return args[0] * (ANY_PHASE if np.iscomplexobj(args[0]) else ANY_PHASE.real)
-        return args[0] + elsewhere
+        return args[0] + (elsewhere + 0j if node.op == "filter" else elsewhere)
 
     return evaluate(tree, {**ANYWHERE, **values}, stand_in)
 

@@ -252,6 +252,8 @@ def _require_known_observables(study: Study) -> None:
     known = [of_field(name, each) for each in spec.field_names for name in names]
     known += [of_field(name, each) for each in spec.field_names for name in MEASUREMENTS]
     known += spec.observables.custom
+    for name in set(spec.observables.custom).intersection(study.points[0].values):
+        raise SpecError("a swept key has this name; choose another", f"observables.custom.{name}")
     for name in set(study.settings.figures.observables or ()).difference(known):
         raise SpecError(
             f"`{name}` is not recorded; {suggestion(name, known)}", "figures.observables"

@@ -118,7 +118,7 @@ class DiscreteSystem:
         system._rescaled = self.mass is not None
         # The other methods take a steady source as well as they take K.
         if self.spec.has_wall_values and not (method.explicit or method.modal):
-            system._walls = self.feeds.wall_flow
+            system._walls = self.feeds.wall_flow()
             system._forcing = system._walls.forcing
 
         def finished(w: State) -> State:

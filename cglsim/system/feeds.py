@@ -46,6 +46,7 @@ class Feeds:
         # Half of a step's noise is added before it, and half after.
         self.noise = [self._stream() for _ in range(2)] if equation.noise else []
         self.potential_flow = functools.lru_cache(maxsize=16)(self._potential_flow)
+        self.wall_flow = functools.cache(lambda: WallFlow(spec, layout, self._steady_forcing()))
 
     def aside(self) -> Feeds:
         """The same terms without the noise, and with streams of their own."""
@@ -56,10 +57,6 @@ class Feeds:
     @property
     def streaming(self) -> bool:
         return self.unsteady or bool(self.noise)
-
-    @functools.cached_property
-    def wall_flow(self) -> WallFlow:
-        return WallFlow(self._spec, self._layout, self._steady_forcing())
 
     def numbers(self, formula: Formula, fraction: float) -> Given:
         """The parts of a formula that are the same everywhere, at this fraction of the step."""

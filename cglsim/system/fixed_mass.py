@@ -42,7 +42,7 @@ class FixedMass:
 
         self._keeping = build("u*mu")
         self._drawing = build("u*(mu + (rate + 2*abs(mu))*(1 - M/N)/2)")
-        self._scaling = build("u*abs(N/M)^0.5")
+        self._scaling = build("u*sqrt(abs(N/M))")
 
     def term(self, u: State, rest: State, rescaled: bool) -> State:
         """Steps after which the state is `rescaled` need no second part, which would be stiff."""

@@ -19,9 +19,10 @@ from cglsim.spec.expressions import evaluate
 from cglsim.spec.on_grid import values_on_grid
 from cglsim.spec.responses import axes_of_response, factors_of
 from cglsim.spec.run import RunSpec
+from cglsim.spec.signs import real_nodes
 from cglsim.spec.trees import Tree, values_of
 from cglsim.system.linear import times
-from cglsim.system.plans import Cut, plan_for
+from cglsim.system.plans import Cut, plan_for, with_doubles
 
 _LONGEST_FLOW = 600  # more copies of a tape in one kernel would take long to compile
 _variation = functools.lru_cache(maxsize=64)(variation)
@@ -38,9 +39,9 @@ class Kernel(NamedTuple):
 class Formula:
     def __init__(self, spec: RunSpec, layout: Layout, trees: Sequence[Tree]) -> None:
         self._spec, self._layout, self._trees = spec, layout, tuple(trees)
-        self._plan = plan_for(
-            self._trees, layout.padded != layout.shape, spec.precision == "single"
-        )
+        trees = tuple(map(with_doubles, trees) if spec.precision == "single" else trees)
+        real = real_nodes(spec.parameters, *trees)
+        self._plan = plan_for(trees, real, layout.padded != layout.shape)
         self.timed = self._plan.timed
         self.constants = self.new_row(1, stream=False)
         self._fill([self.constants], np.zeros((1, 1)), range(len(self._plan.numbers)))

@@ -13,7 +13,7 @@ from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 from cglsim.compute.tapes import Step, Tape
-from cglsim.spec.calculus import ZERO, real_nodes
+from cglsim.spec.calculus import ZERO
 from cglsim.spec.expressions import COORDINATES, NONLOCAL
 from cglsim.spec.trees import Tree, nodes
 
@@ -34,10 +34,9 @@ class Operation(NamedTuple):
 
 
 class Plan:
-    def __init__(self, trees: Sequence[Tree], padded: bool, single: bool) -> None:
+    def __init__(self, trees: Sequence[Tree], real: frozenset[Tree], padded: bool) -> None:
         self._fields, self._padded = len(trees), padded
-        trees = [_with_doubles(tree) for tree in trees] if single else trees
-        self._needs, self._real = _needs(*trees, ZERO), real_nodes(*trees, ZERO)
+        self._needs, self._real = _needs(*trees, ZERO), real | {ZERO}
         self.numbers: list[Tree] = []
         self.arrays: list[Tree] = []  # as many of them in a state as it has fields
         self.operations: list[Operation] = []
@@ -97,11 +96,12 @@ class Plan:
 
         for node in nodes(*results, ZERO, is_leaf=is_input):
             if is_input(node):
-                at[node] = add("real", read(node)) if node in self._real else read(node)
+                at[node] = read(node)
             else:
-                of_modulus = node.op == "**" and node.args[0].op in ("abs", "norm")
-                op = "power of a modulus" if of_modulus else node.op
+                op = "real power" if node.op == "**" and node in self._real else node.op
                 at[node] = add(op, *(at[arg] for arg in node.args))
+            if node in self._real:
+                at[node] = add("real", at[node])  # the compiler drops what leads only to Im
         ends = [at[tree] for tree in results]
         if self._padded:
             # The padding of a state must stay 0, whatever a formula makes of 0.
@@ -133,7 +133,8 @@ def _needs(*trees: Tree) -> dict[Tree, int]:
     return needs
 
 
-def _with_doubles(tree: Tree) -> Tree:
+@functools.lru_cache(maxsize=64)
+def with_doubles(tree: Tree) -> Tree:
     """In single precision, sin(x − t) would lose its digits to a large t.
 
     So a part with both, and no field, is computed in double precision. What goes into it comes

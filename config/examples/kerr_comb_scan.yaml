@@ -6,8 +6,8 @@ equation:
   term: -1j * min(-2 + rate*t, last) * u  # the detuning
 domain: {interval: [-10, 10], points: 256, boundary: periodic}
 initial: {noise: {amplitude: 0.001}}
-time: {end: 240, step: 0.005}
-output: {every: 0.4}
+time: {method: etdrk4, end: 300, step: 0.0025}
+output: {every: 0.5}
 observables:
   every: 0.2
   custom: {comb_power: integral(abs(u - integral(u)/20)^2)/20}

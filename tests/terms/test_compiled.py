@@ -85,28 +85,37 @@ class Oracle:
         if not depth:
             return self.pick(self.leaves)
         (s, a), (r, b) = self.formula(depth - 1), self.formula(self.random.integers(depth))
-        u, last = self.leaves[0][1], len(self.shape) - 1
+        u, last, real, imag = self.leaves[0][1], "xyz"[len(self.shape) - 1], np.real, np.imag
         text, value = self.pick(
             [
                 ("({}) + ({})", lambda: a + b),
                 ("({}) - ({})", lambda: a - b),
                 ("({})*({})", lambda: a * b),
                 ("({})/(2 + abs({})^2)", lambda: a / (2 + abs(b) ** 2)),
-                ("({})/(3j + real({}))", lambda: a / (3j + np.real(b))),
+                ("({})/(3j + real({}))", lambda: a / (3j + real(b))),
                 ("-({})^3/9", lambda: -(a**3) / 9),
                 ("abs({})^p*({})", lambda: abs(a) ** P * b),
-                ("(1j + real({}))^(p + 1j*tanh(imag({})))", lambda: (1j + np.real(a)) ** (P + 1j * np.tanh(np.imag(b)))),
-                ("exp(1j*real({}))*({})", lambda: np.exp(1j * np.real(a)) * b),
-                ("erf(imag({}))*({})", lambda: erf(np.imag(a)) * b),
-                ("max(real({}), min(abs({}), p))", lambda: np.maximum(np.real(a), np.minimum(abs(b), P))),
+                (
+                    "(1j + real({}))^(1j*cos(imag({})))",
+                    lambda: (1j + real(a)) ** (1j * np.cos(imag(b))),
+                ),
+                ("exp(1j*real({}))*({})", lambda: np.exp(1j * real(a)) * b),
+                ("erf(imag({}))*({})", lambda: erf(imag(a)) * b),
+                ("max(real({}), min(abs({}), p))", lambda: np.fmax(real(a), np.fmin(abs(b), P))),
                 ("where(real(u) >= p, {}, {})", lambda: np.where(u.real >= P, a, b)),
-                ("hypot(real({}), 1) + mod(real(u), -p)", lambda: np.hypot(np.real(a), 1) + u.real % -P),
-                ("atan2(imag({}), 1 + abs({}))", lambda: np.arctan2(np.imag(a), 1 + abs(b))),
-                ("integral(u*({}))/20", lambda: np.mean(u * a) * 20**last),
-                (f"d{'xyz'[last]}(u*({{}}))/3", lambda: self.multiplied(u * a, lambda k: 1j * k[-1]) / 3),
-                ("filter(1/(1 + k^2), {})", lambda: self.multiplied(a, lambda k: 1 / (1 + sum(q * q for q in k)))),
+                (
+                    "hypot(real({}), 1)*mod(real(u), -p)",
+                    lambda: np.hypot(real(a), 1) * (u.real % -P),
+                ),
+                ("atan2(imag({}), 1 + abs({}))", lambda: np.arctan2(imag(a), 1 + abs(b))),
+                ("integral(u*({}))/integral(1)", lambda: np.mean(u * a)),
+                (f"d{last}(u*({{}}))/3", lambda: self.multiplied(u * a, lambda k: 1j * k[-1]) / 3),
+                (
+                    "filter(exp(-k^2), {})",
+                    lambda: self.multiplied(a, lambda k: np.exp(-sum(q * q for q in k))),
+                ),
             ]
-        )  # fmt: skip
+        )
         return text.format(s, r), value()
 
 
@@ -127,6 +136,14 @@ def test_random_terms_mean_what_numpy_means(seed):
         distance(operator(u, TIME), np.array([np.broadcast_to(v, shape) for v in values])) < 1e-12
     )
     require_derivative(operator, u, w)
+
+
+def test_what_is_real_in_numpy_may_overflow_as_it_does_there():
+    forcing = "1/cosh(sqrt(p)*sqrt((x - 2000*t)^2 + 1))^2 + 1/(1 + exp(log(3)*(2000*t - x)))"
+    operator = operator_of(0, forcing=forcing)
+    for time in (0.004, 1):
+        expected = operator.spec.evaluate(forcing, time)
+        assert operator(np.zeros(operator.shape), time)[0] == pytest.approx(expected, rel=1e-13)
 
 
 def test_a_sweep_compiles_once_and_no_text_reaches_the_kernels(monkeypatch):

@@ -113,13 +113,17 @@ def test_a_spec_reads_back_and_knows_its_parameters():
 @pytest.mark.parametrize(
     ("added", "conservative", "driven"),
     [
-        ({"term": "1j*u/(1 + abs(u)^2) + dx(abs(u)^2*u)", "symbol": "1j*k^3", "detuning": 1}, True, False),
+        (
+            {"term": "1j*u/(1 + abs(u)^2) + dx(abs(u)^2*u)", "symbol": "1j*k^3", "detuning": 1},
+            True,
+            False,
+        ),
         ({"term": ["1j*v", "1j*u"], "fields": 2}, True, False),
         ({"term": "1j*u - 1e-4*u*abs(u)^2"}, False, False),
         ({"term": "exp(-(x - 10)^2)"}, False, True),
         ({"symbol": "-1e-6*k^4"}, False, False),
     ],
-)  # fmt: skip
+)
 def test_what_a_term_does_to_the_mass(added, conservative, driven):
     spec = read({"beta1": 1} | added, domain=[axis(64)])
     assert (spec.is_conservative(), spec.is_driven()) == (conservative, driven)

@@ -34,17 +34,26 @@ def at_fixed_mass(t, u):
 ADDED = {
     "pointwise": (
         {"term": "0.4*conj(u)*cos(3*t) - 0.6*u/(1 + abs(u)^2) + sin(pi*x/10 - t)", "detuning": 0.7},
-        lambda t, u: 0.4 * u.conj() * np.cos(3 * t) - 0.6 * u / (1 + abs(u) ** 2) + np.sin(np.pi * X / 10 - t) - 0.7j * u,
+        lambda t, u: (
+            0.4 * u.conj() * np.cos(3 * t)
+            - 0.6 * u / (1 + abs(u) ** 2)
+            + np.sin(np.pi * X / 10 - t)
+            - 0.7j * u
+        ),
     ),
     "nonlocal": (
         {"term": "u*t/(1 + integral(abs(u)^2)/20) - 0.3*dx(abs(u)^2*u)", "symbol": "0.2j*k^3"},
-        lambda t, u: u * t / (1 + np.mean(abs(u) ** 2)) - 0.3 * filtered(1j * K, abs(u) ** 2 * u) + filtered(0.2j * K**3, u),
+        lambda t, u: (
+            u * t / (1 + np.mean(abs(u) ** 2))
+            - 0.3 * filtered(1j * K, abs(u) ** 2 * u)
+            + filtered(0.2j * K**3, u)
+        ),
     ),
     "mass": (
         {"mass": 20 * np.mean(abs(START) ** 2), "potential": "-0.5*cos(pi*x/10)"},
         at_fixed_mass,
     ),
-}  # fmt: skip
+}
 
 
 def problem(name, **changes):
