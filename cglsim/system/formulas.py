@@ -12,7 +12,7 @@ from cglsim.compute import pointwise
 from cglsim.compute.graph import AlongAxes, Given, Node, Pointwise, State
 from cglsim.compute.layout import Layout, aligned_zeros
 from cglsim.compute.lines import Lines, Pipeline
-from cglsim.compute.tapes import Tape
+from cglsim.compute.tapes import LONGEST_INLINE, Tape
 from cglsim.space import MatrixAxis
 from cglsim.spec.calculus import variation
 from cglsim.spec.expressions import evaluate
@@ -24,7 +24,6 @@ from cglsim.spec.trees import Tree, values_of
 from cglsim.system.linear import times
 from cglsim.system.plans import Cut, plan_for, with_doubles
 
-_LONGEST_FLOW = 600  # more copies of a tape in one kernel would take long to compile
 _variation = functools.lru_cache(maxsize=64)(variation)
 
 
@@ -74,7 +73,7 @@ class Formula:
 
     def fits_stages(self, stages: int) -> bool:
         """Whether one kernel can take a Runge–Kutta step with it."""
-        return not self._operations and stages * self._plan.last.tape.length <= _LONGEST_FLOW
+        return not self._operations and stages * self._plan.last.tape.length <= LONGEST_INLINE
 
     def new_row(self, steps: int, stream: bool) -> Given:
         """Room for its numbers at so many steps."""

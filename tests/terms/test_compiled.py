@@ -1,5 +1,7 @@
 """A compiled term, and its derivative, against NumPy."""
 
+import functools
+
 import numpy as np
 import pytest
 from scipy.special import erf
@@ -144,6 +146,13 @@ def test_what_is_real_in_numpy_may_overflow_as_it_does_there():
     for time in (0.004, 1):
         expected = operator.spec.evaluate(forcing, time)
         assert operator(np.zeros(operator.shape), time)[0] == pytest.approx(expected, rel=1e-13)
+
+
+def test_the_deepest_term_compiles():
+    operator = operator_of("sin(" * 199 + "u" + ")" * 199)
+    u, w = states(operator, 0.01)
+    assert distance(operator(u), functools.reduce(lambda z, _: np.sin(z), range(199), u)) < 1e-13
+    require_derivative(operator, u, w)
 
 
 def test_a_sweep_compiles_once_and_no_text_reaches_the_kernels(monkeypatch):
