@@ -13,6 +13,7 @@ from pydantic import ValidationInfo, model_validator
 
 from cglsim.space import BASES, Axis, Ends
 from cglsim.spec.errors import SpecError
+from cglsim.spec.expressions import COORDINATES, parse
 from cglsim.spec.values import ComplexText, Count, OneOrMore, Real, Section, one_of, scope_of
 
 Kind = one_of(("periodic", "dirichlet", "neumann"), "boundary")
@@ -25,6 +26,14 @@ class Wall(Section):
     """The value of u at the wall: a number, or one per field."""
     neumann: OneOrMore[ComplexText] | None = None
     """The derivative of u there, along the axis and not along the normal."""
+
+    @pydantic.field_validator("dirichlet", "neumann", mode="before")
+    @classmethod
+    def _constant(cls, given: Any) -> Any:
+        texts = [each for each in (given if isinstance(given, list) else [given]) if isinstance(each, str)]
+        if any(parse(text).names & {*COORDINATES, "t"} for text in texts):
+            raise SpecError("a wall's value is a number; it cannot vary in time or along the wall")
+        return given
 
     @model_validator(mode="after")
     def _settle(self) -> Self:

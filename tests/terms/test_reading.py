@@ -56,7 +56,7 @@ def walls(*ends):
         ({"symbol": {"rows": [[k, 0, k] for k in range(9)]}}, {}, "the grid has it from -5.02"),
         ({"F": 1, "forcing": 1}, {}, "cannot be mixed with `forcing`"),
         ({"mass": 1}, {"initial": {"expression": 0}}, "initial: a field that is 0"),
-        (CUBIC, walls({"dirichlet": "t"}), "boundary.0.dirichlet: .*unknown name `t`"),
+        (CUBIC, walls({"dirichlet": "t"}), "boundary.0.dirichlet: .*cannot vary in time"),
         (CUBIC, walls({"dirichlett": 1}), "did you mean `dirichlet`"),
         (CUBIC, walls({"dirichlet": 1, "neumann": 1}), "either"),
         (CUBIC, walls({"dirichlet": [1, 2]}), "one per field"),
