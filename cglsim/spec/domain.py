@@ -30,7 +30,11 @@ class Wall(Section):
     @pydantic.field_validator("dirichlet", "neumann", mode="before")
     @classmethod
     def _constant(cls, given: Any) -> Any:
-        texts = [each for each in (given if isinstance(given, list) else [given]) if isinstance(each, str)]
+        texts = [
+            each
+            for each in (given if isinstance(given, list) else [given])
+            if isinstance(each, str)
+        ]
         if any(parse(text).names & {*COORDINATES, "t"} for text in texts):
             raise SpecError("a wall's value is a number; it cannot vary in time or along the wall")
         return given

@@ -80,6 +80,14 @@ def has_source(tree: Tree, parameters: Mapping[str, float]) -> bool:
     return any(np.nan_to_num(each).any() for each in values)
 
 
+def has_slope_at_zero(tree: Tree, parameters: Mapping[str, float]) -> bool:
+    """Not so for sign(u) or abs(u), whatever the chain rule makes of them."""
+    sizes = np.array([0, 1e-8, -1e-8, 1e-10])
+    values = sketch(tree, parameters, lambda number: sizes * any_state(number), 0.5) + 0 * sizes
+    slopes = (values[1:] - values[0]) / sizes[1:]
+    return bool(np.abs(slopes - slopes[0]).max() <= 1e-2 * (1 + abs(slopes[0]) + abs(values[0])))
+
+
 def degree(tree: Tree) -> float:
     """The most factors of u in a product. A function of u that is no power counts as |u|²."""
 

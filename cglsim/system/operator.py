@@ -14,6 +14,7 @@ import numpy as np
 from cglsim.compute.graph import Given, State
 from cglsim.methods.registry import Formula
 from cglsim.spec.run import RunSpec
+from cglsim.spec.terms import has_slope_at_zero
 from cglsim.system.discrete import DiscreteSystem
 
 Map = Callable[[np.ndarray], np.ndarray]
@@ -38,6 +39,10 @@ class Operator:
 
     def linearise(self, u: np.ndarray) -> None:
         """Choose the state about which `derivative` is taken. Its time is that of the last F."""
+        trees = self.spec.equation.term_trees()
+        if trees and not u.reshape(len(u), -1).any(axis=1).all():
+            # About a field that is 0, a term with a kink there has no derivative to give.
+            u = u if all(has_slope_at_zero(t, self.spec.parameters) for t in trees) else u * np.nan
         self._layout.pack(u, self.point.buffer)
 
     @functools.cached_property

@@ -193,6 +193,12 @@ def test_a_state_locked_by_a_term_has_its_exact_spectrum():
     assert run.u.values[-1] == pytest.approx(np.sqrt(1.3), rel=1e-5)
 
 
+@pytest.mark.parametrize(("term", "rate"), [("-abs(u)^0.5*u", 1), ("-0.1*sign(u)", None)])
+def test_the_state_0_has_a_growth_rate_only_if_the_term_is_smooth_there(term, rate):
+    run = cglsim.simulate(small(equation=CUBIC | {"term": term}, initial={"expression": 0}))
+    assert run.attrs.get("growth_rate") == pytest.approx(rate)
+
+
 def test_the_oscillators_ground_state_and_its_gap():
     spec = {
         "equation": {"alpha1": 0.5, "potential": "-x^2/2", "mass": 3},
