@@ -77,6 +77,9 @@ def _benjamin_feir(equation: Equation) -> float:
         not plain
         or equation.potential
         or equation.forcing
+        or equation.term
+        or equation.symbol
+        or equation.mass
         or not equation.alpha2[0] > 0 > cubic.real
     ):
         return np.nan
@@ -111,6 +114,7 @@ def sweep_dataset(study: Study, table: pd.DataFrame) -> xr.Dataset:
     attrs = provenance() | {
         "study": study.name,
         "settings": json.dumps(study.settings.as_written()),
+        "custom": " ".join(study.points[0].spec.observables.custom),
     }
     swept = list(study.points[0].values)
     return xr.Dataset(variables, coordinates, attrs | {"swept": swept})

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from cglsim.report.look import Look
 from cglsim.report.snapshots import MOST_FIELDS, MOST_PIXELS, Snapshots
 from cglsim.report.style import Drawing, edges
-from cglsim.spec.observable_names import describe, of_field
+from cglsim.spec.observable_names import describe, is_taken, of_field
 from cglsim.store.format import RunData
 
 SPACE_TIME_SNAPSHOTS = 8  # with fewer, a 1D run is drawn as curves
@@ -159,5 +159,6 @@ def _observables_to_draw(series: dict[str, np.ndarray], look: Look) -> list[str]
         ["pulse_centre", "pulse_width"] if localised else ["defects", "winding", "modulus_change"]
     )
     usual = ["mass", "max_abs", *shape, "lyapunov", "spectral_tail"]
+    usual += [name for name in series if not is_taken(name)]
     usual += [name for _, name in look.settings.named()]
     return [name for name in dict.fromkeys(usual) if name in series]

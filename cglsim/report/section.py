@@ -49,7 +49,7 @@ class _Section:
         self._study, self._folder, self._cache, self._look = study, folder, cache, look
         swept = study.sweep.names if study.sweep else ()
         spec = study.points[0].spec
-        axes = ["–".join(axis.boundary or ("whole line",)) for axis in spec.domain]
+        axes = ["–".join(map(str, axis.boundary or ("whole line",))) for axis in spec.domain]
         grid = f"{' × '.join(map(str, spec.shape))} points, {', '.join(dict.fromkeys(axes))}"
         self.content: dict[str, Any] = {
             "name": study.name,

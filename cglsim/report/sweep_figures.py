@@ -23,7 +23,7 @@ def observables_to_draw(layout: SweepLayout, asked: Sequence[str] | None = None)
     usual = ["mass", "min_abs", "defect_density" if counted else "defects", "correlation_length"]
     if table.regime.str.endswith("soliton").any():
         usual = ["mass_min", "mass_max", "max_abs", "pulse_width"]
-    usual += ["growth_rate", "period", "lyapunov"]
+    usual += ["growth_rate", "period", "lyapunov", *layout.custom]
     usual += [name for _, name in look.settings.named() if name not in layout.names]
     names = dict.fromkeys(asked or look.take("observables") or usual)
     return [name for name in names if name in table and table[name].notna().any()]

@@ -65,6 +65,7 @@ class SweepLayout:
         )
         self.crossings = json.loads(dataset.attrs.get("crossings", "[]"))
         self.names: list[str] = dataset.attrs["swept"]
+        self.custom: list[str] = dataset.attrs.get("custom", "").split()
         along = {dim: [name for name in self.names if dataset[name].dims == (dim,)] for dim in dims}
         varying = [dim for dim in dims if dataset.sizes[dim] > 1] or dims[:1]
         seeds = [

@@ -7,7 +7,10 @@ from typing import NamedTuple
 
 from cglsim.methods import METHODS
 from cglsim.spec.domain import AxisSpec
+from cglsim.spec.expressions import COORDINATES, NONLOCAL
 from cglsim.spec.run import RunSpec
+from cglsim.spec.spectrum import needs_modes
+from cglsim.spec.trees import nodes
 
 _SECONDS_PER_POINT = 4e-9  # one exponential, along one periodic axis, on one core
 _SECONDS_PER_RUN = 0.02
@@ -28,10 +31,11 @@ def estimate(spec: RunSpec) -> Cost:
     time, equation = spec.time, spec.equation
     method, points = METHODS[str(time.method)], spec.points * equation.fields
     matrices = [axis.points for axis in spec.domain if axis.basis != "fourier"]
-    modal = equation.is_fractional() or method.modal
+    modal = needs_modes(spec) or method.modal
     per_axis = sum(_axis_work(axis, modal) for axis in spec.domain)
     work = method.work * per_axis * (4 if spec.dealias else 1)
-    work += 20 * bool(equation.noise) + 10 * method.order * bool(equation.forcing)
+    term_work, term_arrays = _of_terms(spec, per_axis)
+    work += 20 * bool(equation.noise) + term_work
     steps = time.steps or _guess_steps(spec)
     step = points * work * _SECONDS_PER_POINT + 1e-6
     if time.tolerance:
@@ -46,7 +50,7 @@ def estimate(spec: RunSpec) -> Cost:
 
     arrays = 4 + method.order // 2 + 3 * bool(time.tolerance) + 8 * modal + 3 * bool(equation.noise)
     arrays += 3  # for its checks
-    arrays += 3 * spec.observables.lyapunov + method.order * (bool(equation.forcing) + spec.dealias)
+    arrays += 3 * spec.observables.lyapunov + method.order * spec.dealias + term_arrays
     # In 1D the tables of the transform are many times the state.
     tables = 60 * points * 16 if len(spec.domain) == 1 else 0
     memory = arrays * spec.state_bytes + tables + 12 * 16 * max(matrices, default=0) ** 2
@@ -56,6 +60,21 @@ def estimate(spec: RunSpec) -> Cost:
     # Thirty states, and a dense matrix or the bases of the Krylov methods.
     examining = 30 * 16 * points + min(3 * 2**29, max(2**29, 16 * 1000 * points))
     return Cost(steps, seconds + setup + _SECONDS_PER_RUN, threads, memory, disk, examining)
+
+
+def _of_terms(spec: RunSpec, per_axis: float) -> tuple[float, int]:
+    """The work in a step, and the arrays, of users' terms, wall values and a fixed mass."""
+    equation, method = spec.equation, METHODS[str(spec.time.method)]
+    parts = nodes(*equation.term_trees(), *spec.timed_trees())
+    transforms = sum(node.op in NONLOCAL for node in parts) / equation.fields
+    transforms += 3 * bool(equation.mass)
+    # A splitting takes a Runge–Kutta step in each of its flows.
+    splitting = method.name.startswith(("strang", "split"))
+    stages = method.order * (1.25 * method.work if splitting else 1)
+    work = stages * (transforms * per_axis + len(parts) / equation.fields / 40)
+    in_space = sum(arg.value in COORDINATES for node in parts for arg in node.args)
+    arrays = in_space + bool(equation.forcing) + 12 * spec.has_wall_values
+    return work, arrays + math.ceil(transforms) + method.order * bool(transforms)
 
 
 def _axis_work(axis: AxisSpec, modal: bool) -> float:

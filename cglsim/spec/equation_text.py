@@ -20,6 +20,8 @@ def equation_lines(specs: Sequence[RunSpec], swept: Iterable[str] = ()) -> list[
     for index, u in enumerate(spec.field_names):
         values = _Values([each.equation for each in specs], index, swept)
         lines.append(f"∂ₜ{u} = {_sum(_terms(values, u, spec.field_names))}")
+        if mass := values.formula("mass"):
+            lines[-1] += f", where μ holds ∫|{u}|² = {mass}"
     words = set(re.findall(r"\w+", " ".join(lines)))
     fixed = [
         f"{name} = {_number(value)}"
@@ -37,12 +39,16 @@ def _terms(values: _Values, u: str, fields: list[str]) -> Iterator[str]:
     yield _times(diffusion, f"Δ{u}" if power == "1" else f"(−(−Δ)^{power} {u})")
     yield _times(values.drift(), f"∂ₓ{u}")
     yield _times(values.of("alpha2"), u)
+    yield _times(_times(_negative(values.of("detuning")), "i"), u)
+    yield (symbol := values.symbol()) and f"ℱ⁻¹[{symbol}·ℱ{u}]"
     for number, exponent in _POWERS.items():
         yield _times(values.pair(f"alpha{number}", f"beta{number}"), f"|{u}|{exponent}{u}")
     for index, v in enumerate(fields):
         yield _times(values.coupling(index), f"|{v}|²{u}")
     yield _times(values.formula("potential"), u)
     yield values.formula("forcing")
+    yield values.formula("term")
+    yield values.formula("mass") and f"μ(t)·{u}"
     yield _times(values.noise(), "ξ(t)")
 
 
@@ -82,7 +88,14 @@ class _Values:
         first = self._equations[0]
         opposite = self._field == 1 and first.fields == 2 and len(first.alpha0) == 1
         text = self.of("alpha0")
-        return (text[1:] if text[:1] == "−" else f"−{text}") if opposite and text else text
+        return _negative(text) if opposite else text
+
+    def symbol(self) -> str:
+        symbols = (
+            e.symbol[self._field % len(e.symbol)] if e.symbol else "" for e in self._equations
+        )
+        texts = (s if isinstance(s, str) else f"a table of {len(s.rows)} rows" for s in symbols)
+        return self._text("symbol", texts)
 
     def coupling(self, other: int) -> str:
         if self._equations[0].coupling is None:
@@ -97,6 +110,10 @@ class _Values:
 
 def _number(value: float) -> str:
     return f"{value:.12g}".replace("-", "−") if value else ""
+
+
+def _negative(text: str) -> str:
+    return text[1:] if text[:1] == "−" else text and f"−{text}"
 
 
 def _complex(real: str, imaginary: str) -> str:

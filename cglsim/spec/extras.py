@@ -161,7 +161,7 @@ def _check_observable(spec: RunSpec, name: str, text: str) -> None:
         raise SpecError("it would not be recorded; leave `record: false` out")
     if not re.fullmatch(r"[A-Za-z]\w{0,63}", name, re.ASCII):
         raise SpecError("a name is a letter, then letters, digits or _")
-    if is_taken(name, spec.field_names) or name in spec.field_names:
+    if is_taken(name) or name in spec.field_names:
         raise SpecError("this name already has a meaning in the results; choose another")
     tree = _checked(spec, text)
     outside = rewritten(tree, lambda node: ZERO if node.op == "integral" else None)

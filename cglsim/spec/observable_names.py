@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 OBSERVABLES = {
     "mass": "∫|u|²",
     "min_abs": "min |u|",
@@ -48,7 +50,7 @@ MEASUREMENTS = {
 _LABELS = (
     *("time", "t", "x", "y", "z", "k", "sample", "sample_time", "row", "direction", "computed"),
     *("status", "regime", "motion", "reason", "doubts", "message", "run", "seconds", "diverged_at"),
-    "benjamin_feir",
+    *("advice", "benjamin_feir"),
 )
 
 
@@ -63,10 +65,10 @@ def of_field(name: str, field: str) -> str:
     return name if field == "u" else f"{name}_{field}"
 
 
-def is_taken(name: str, fields: list[str]) -> bool:
-    """Whether a run or a table of runs has something of this name."""
-    own = [*OBSERVABLES, *SUMMARIES, *MEASUREMENTS, "spectrum"]
-    return name in _LABELS or name in {of_field(each, field) for each in own for field in fields}
+def is_taken(name: str) -> bool:
+    """Whether a run, or a table of runs, may have something built in of this name."""
+    known = [*OBSERVABLES, *SUMMARIES, *MEASUREMENTS, "spectrum"]
+    return name in _LABELS or re.sub(r"_(v|u\d+)$", "", name) in known
 
 
 def describe(name: str) -> str:

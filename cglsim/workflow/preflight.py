@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from cglsim.initial.building import smooth_part
 from cglsim.spec.errors import SpecError, located
+from cglsim.spec.extras import require_finite_on_grid
 from cglsim.spec.figures import QUANTITIES
 from cglsim.spec.observable_names import MEASUREMENTS, SUMMARIES, observables_of, of_field
 from cglsim.spec.run import RunSpec
@@ -42,6 +43,7 @@ def _require_drawable(study: Study) -> None:
     figures, spec = study.settings.figures, study.points[0].spec
     observables = [*observables_of(len(spec.domain)), *SUMMARIES, *MEASUREMENTS, "spectrum"]
     names = [*study.points[0].values, *spec.coordinates, "t", "k", *QUANTITIES]
+    names += spec.observables.custom
     names += [of_field(name, field) for field in spec.field_names for name in observables]
     figures.require_among(
         names + ["error", "steps", "seconds", "tolerance"] * study.has_convergence
@@ -58,10 +60,7 @@ def _try_out(spec: RunSpec) -> None:
     require_usable_eigenbasis(spec)
     if spec.points <= _LARGEST_GRID:
         smooth_part(spec, prerun_result=None)
-        for name in ("potential", "forcing"):
-            with located(f"equation.{name}"):
-                for text in getattr(spec.equation, name) or ():
-                    spec.evaluate(text)
+        require_finite_on_grid(spec)
 
 
 def warnings_for(study: Study) -> Iterator[str]:

@@ -110,6 +110,16 @@ def test_a_study_is_not_put_into_a_single_runs_store(tmp_path, capsys):
             {"equation": {"fields": 2, "alpha0": -1, "alpha2": [1, 2], "alpha5": 0.5}},
             ["∂ₜu = −∂ₓu + u + 0.5|v|²u", "∂ₜv = ∂ₓv + 2v + 0.5|u|²v"],
         ),
+        (
+            {
+                "equation": {"detuning": 2, "symbol": "k^3", "term": "g*conj(u)", "mass": 3},
+                "parameters": {"g": 0.5},
+            },
+            [
+                "∂ₜu = −2i·u + ℱ⁻¹[(k^3)·ℱu] + (g*conj(u)) + μ(t)·u, where μ holds ∫|u|² = 3",
+                "with g = 0.5",
+            ],
+        ),
     ],
 )
 def test_check_writes_the_equation_out(changes, lines, tmp_path, capsys):
