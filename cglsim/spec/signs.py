@@ -32,7 +32,7 @@ def real_nodes(parameters: Mapping[str, float], *roots: Tree) -> frozenset[Tree]
                 constants[node] = OPERATIONS[node.op](*(constants[arg] for arg in node.args))
         if node in constants:
             value = constants[node]
-            kinds[node] = _COMPLEX if np.iscomplexobj(value) else _REAL + bool(value >= 0)
+            kinds[node] = _COMPLEX if np.iscomplexobj(value) else _REAL + bool(value.real >= 0)
         elif node.op == "convolve":
             kernel = with_products(node.value)
             kinds[node] = min(kinds[node.args[0]], kernel in real_nodes(parameters, kernel))

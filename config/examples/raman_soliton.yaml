@@ -12,3 +12,4 @@ output: {every: 0.4}
 observables:
   custom: {shift: integral(imag(conj(u) * dx(u))) / integral(abs(u)^2)}
 figures: {observables: [shift, pulse_centre]}
+trust: {settles: false}
