@@ -8,7 +8,7 @@ equation:  # uₜ = Δu/2 − Vu − g|u|²u + μu, where μ holds the mass
 domain:
   - &axis {interval: [-8, 8], points: 64, boundary: periodic}
   - *axis
-initial: {expression: exp(-(x^2 + y^2)/8)}
+initial: {expression: exp(-(x^2 + y^2)^2/250)}
 time: {method: if4, end: 4, step: 0.005}
 output: {times: [0.05, 0.2]}
 observables:
