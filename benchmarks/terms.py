@@ -6,7 +6,6 @@ from time import perf_counter, time_ns
 import numpy as np
 import scipy.fft
 
-import cglsim
 from benchmarks.cases import (
     CUBIC,
     cubic,
@@ -19,6 +18,7 @@ from benchmarks.cases import (
     solve,
 )
 from cglsim.methods import METHODS
+from tests.random_runs import quietly
 
 LINEAR = {name: CUBIC[name] for name in ("alpha1", "beta1", "alpha2")}
 
@@ -162,7 +162,7 @@ def _against_py_pde(case):
     def fewest_steps(method, error):
         for count in np.unique(np.geomspace(4, 10**5, 80).round().astype(int)).tolist():
             time = {"method": method, "end": case.end, "steps": count}
-            ran = cglsim.simulate(case.problem | {"time": time, "trust": {"evidence": False}})
+            ran = quietly(case.problem | {"time": time, "trust": {"evidence": False}})
             if ran.attrs["status"] == "ok" and distance(ran.u.values[-1], reference) <= error:
                 return count
         raise AssertionError(f"{method} does not reach {error}")

@@ -47,8 +47,11 @@ def simulate(
         SpecError: For bad input. A run that diverges is a result, with the status "diverged".
     """
     from cglsim.jobs.single import SingleRun
+    from cglsim.spec.extras import advice_on_stiffness
 
     single = SingleRun(_source(spec), initial, threads)
+    for advice in advice_on_stiffness(single.run.spec):
+        warnings.warn(advice, stacklevel=2)
     if store is None:
         run = single.in_memory().to_dataset()
     else:

@@ -9,6 +9,7 @@ from pathlib import Path
 from cglsim.jobs.progress import progress_display
 from cglsim.spec.equation_text import equation_lines
 from cglsim.spec.errors import SpecError, located
+from cglsim.spec.extras import advice_on_stiffness
 from cglsim.spec.reading import read_document
 from cglsim.store.claim import working_folder
 from cglsim.study.study import load_study, split
@@ -53,6 +54,8 @@ def _one_run(arguments: Namespace) -> None:
     single = SingleRun(arguments.file, None, arguments.threads)
     store, spec = arguments.output or Path(f"{arguments.file.stem}.zarr"), single.run.spec
     print(*equation_lines([spec]), sep="\n", flush=True)
+    for advice in advice_on_stiffness(spec):
+        print(f"Warning: {advice}", flush=True)
     with progress_display(arguments.file.stem, spec.time.end) as single.run.progress:
         attrs = single.to_store(store, arguments.overwrite).attrs
     if attrs["status"] == "ok":

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import numbers
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,6 @@ from cglsim.initial.files import as_state
 from cglsim.simulation.capacity import usable_cores
 from cglsim.simulation.running import Run
 from cglsim.spec.errors import SpecError, brief, located
-from cglsim.spec.extras import advice_on_stiffness
 from cglsim.spec.reading import read_document, resolve
 from cglsim.spec.run import RunSpec
 from cglsim.store.format import RunData
@@ -52,8 +50,6 @@ class SingleRun:
             if not stepped:
                 content |= {"time": {"end": 1, "steps": 1}, "output": None, "observables": None}
             spec = RunSpec.from_mapping(content, folder)
-            for advice in advice_on_stiffness(spec):
-                warnings.warn(advice, stacklevel=3)
             with located("initial"):
                 state = None if initial is None else as_state(initial, spec)
             self.run = Run(spec, min(int(threads or usable_cores()), usable_cores()), state)
