@@ -6,7 +6,7 @@ import numpy as np
 
 from cglsim.space import Axis, MatrixAxis
 from cglsim.stability.eigenvalues import Spectrum, rightmost_first
-from cglsim.stability.frame import Frame
+from cglsim.stability.frame import Frame, reals
 
 
 def spectrum_by_blocks(frame: Frame) -> Spectrum | None:
@@ -47,14 +47,19 @@ def spectrum_by_blocks(frame: Frame) -> Spectrum | None:
     kept = np.delete(np.arange(values.size), moved)
     kept = kept[rightmost_first(values.ravel()[kept])]
 
-    at = kept[0] // values.shape[1]
-    own, vectors = np.linalg.eig(blocks[at])
+    def vector(number: int) -> np.ndarray:
+        at = kept[number] // values.shape[1]
+        own, vectors = np.linalg.eig(blocks[at])
+        alone = np.zeros((2 * len(u), len(blocks)), complex)
+        alone[:, at] = vectors[:, np.abs(own - values.ravel()[kept[number]]).argmin()]
+        parts = modes.synthesise(alone.reshape(-1, *u.shape[1:]))
+        real, imag = (carrier * (p[: len(u)] + 1j * p[len(u) :]) for p in (parts.real, parts.imag))
+        return reals(real) + 1j * reals(imag)
+
+    vectors = np.linalg.eig(blocks[kept[0] // values.shape[1]])[1]
     # Two eigenvalues that meet, as in a conservative equation, are far more sensitive.
     error = min(error * np.linalg.cond(vectors), np.sqrt(error * _far(frame)))
-    leading = np.zeros((2 * len(u), len(blocks)), complex)
-    leading[:, at] = vectors[:, np.abs(own - values.ravel()[kept[0]]).argmin()]
-    parts = modes.synthesise(leading.reshape(-1, *u.shape[1:])).real
-    return Spectrum(values.ravel()[kept], error, carrier * (parts[: len(u)] + 1j * parts[len(u) :]))
+    return Spectrum(values.ravel()[kept], error, frame.state(vector(0).real), vector)
 
 
 def _far(frame: Frame) -> float:

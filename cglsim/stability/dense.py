@@ -15,6 +15,8 @@ from cglsim.stability.eigenvalues import Spectrum, rightmost_first
 from cglsim.stability.frame import Frame, reals
 
 _FAINT = 2e-5  # of the strongest mode of u, or of g′(u)·u
+# In 1D a soliton's eigenvalues sit beside a dense band, which Krylov methods resolve poorly.
+_LARGEST, _LARGEST_IN_1D = 1200, 4200
 
 
 class KeptModes:
@@ -31,6 +33,7 @@ class KeptModes:
         # An eigenvector need not share the period of u, so all coarser modes are kept too.
         self._kept = allowed & (fineness <= fineness[allowed & self._wanted()].max(initial=0))
         self.size = 2 * int(self._kept.sum())
+        self.are_few = self.size <= (_LARGEST_IN_1D if frame.u.ndim == 2 else _LARGEST)
 
     def expand(self, coordinates: np.ndarray) -> np.ndarray:
         modes = np.zeros_like(self._frame.u)
@@ -39,6 +42,11 @@ class KeptModes:
 
     def reduce(self, vector: np.ndarray) -> np.ndarray:
         return reals(self._transform(self._frame.state(vector))[self._kept])
+
+    def matrix(self) -> np.ndarray:
+        """Of the deflated L."""
+        images = (self._frame.deflated(self.expand(unit)) for unit in np.eye(self.size))
+        return np.transpose([self.reduce(image) for image in images])
 
     def _wanted(self) -> np.ndarray:
         frame, operator = self._frame, self._frame.operator
@@ -61,15 +69,16 @@ class KeptModes:
 
 
 def dense_spectrum(frame: Frame, modes: KeptModes) -> Spectrum:
-    matrix = np.transpose(
-        [modes.reduce(frame.deflated(modes.expand(e))) for e in np.eye(modes.size)]
-    )
+    matrix = modes.matrix()
     values = scipy.linalg.eigvals(matrix, check_finite=False)
     values = np.delete(values, np.abs(values + frame.stiffness).argsort()[: len(frame.neutral)])
     values = values[rightmost_first(values)]
 
+    def on_grid(right: np.ndarray) -> np.ndarray:
+        return modes.expand(right.real) + 1j * modes.expand(right.imag)
+
     right, left = _eigenvectors(matrix, values[0])
-    vector = modes.expand(right.real) + 1j * modes.expand(right.imag)
+    vector = on_grid(right)
     left_out = np.linalg.norm(
         frame.deflated(vector.real) + 1j * frame.deflated(vector.imag) - values[0] * vector
     )
@@ -77,7 +86,12 @@ def dense_spectrum(frame: Frame, modes: KeptModes) -> Spectrum:
     disturbance += frame.asymmetry() + left_out**2 / frame.stiffness
     condition = 1 / max(abs(left.conj() @ right), 1e-300)
     error = min(disturbance * condition, np.sqrt(disturbance * frame.stiffness))
-    return Spectrum(values, float(error), frame.state(vector.real))
+    return Spectrum(
+        values,
+        float(error),
+        frame.state(vector.real),
+        lambda number: on_grid(_eigenvectors(matrix, values[number])[0]),
+    )
 
 
 def _eigenvectors(matrix: np.ndarray, value: complex) -> tuple[np.ndarray, np.ndarray]:

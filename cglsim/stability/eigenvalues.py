@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+
+MOST_UNSTABLE = 96  # no more than these are counted
 
 
 @dataclass
@@ -14,6 +17,7 @@ class Spectrum:
     eigenvalues: np.ndarray  # rightmost first
     error: float  # of the growth rate
     mode: np.ndarray  # the real part of the leading eigenvector, as a state
+    vector: Callable[[int], np.ndarray]  # the eigenvector of that number, over (Re u, Im u)
 
     @property
     def growth_rate(self) -> float:

@@ -16,7 +16,7 @@ import scipy.linalg
 
 from cglsim.compute.graph import Given, State
 from cglsim.methods import METHODS
-from cglsim.stability.eigenvalues import Spectrum, rightmost_first
+from cglsim.stability.eigenvalues import MOST_UNSTABLE, Spectrum, rightmost_first
 from cglsim.stability.frame import Frame, reals
 from cglsim.system.linear import times
 
@@ -24,31 +24,55 @@ _WANTED, _STEPS_PER_PRODUCT, _TOLERANCE = 8, 48, 1e-5
 _BASIS_BYTES, _LONGEST_BASIS = 2**29, 60
 
 
-def leading_spectrum(frame: Frame, most_steps: int) -> Spectrum:
-    from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
-
+def leading_spectrum(frame: Frame, most_steps: int, every_unstable: bool = False) -> Spectrum:
     propagate, duration = _propagator(frame)
     products = max(most_steps // _STEPS_PER_PRODUCT, 32)
     vector, estimate = _power_iteration(frame, propagate, duration, min(products // 4, 64))
-    basis = max(min(_BASIS_BYTES // vector.nbytes, _LONGEST_BASIS, products // 2), _WANTED + 3)
-    matrix = LinearOperator((vector.size, vector.size), propagate, dtype=float)
-    restarts = max(products // (basis - _WANTED), 1)
-    try:
-        factors, vectors = eigs(
-            matrix, _WANTED, ncv=basis, v0=vector, tol=_TOLERANCE, maxiter=restarts
-        )
-    except ArpackNoConvergence as stop:
-        factors, vectors = stop.eigenvalues, stop.eigenvectors
-    stepped = math.log(np.abs(factors).max(initial=1e-300)) / duration
+    factor, space = _dominant(propagate, vector, np.empty((vector.size, 0)), products, _WANTED)
+    stepped = math.log(factor) / duration
     # In a dense band no single eigenvalue converges, but the band's decay is still measured.
     if stepped < estimate.growth_rate - estimate.error:
         return estimate
-    space = scipy.linalg.orth(np.column_stack([vectors.real, vectors.imag]), rcond=1e-8)
+    # One Krylov space holds only one copy of a multiple eigenvalue, so what is left is searched.
+    random = np.random.default_rng(1)
+    while every_unstable and factor > 1 and space.shape[1] < MOST_UNSTABLE:
+        factor, space = _dominant(propagate, random.normal(size=vector.size), space, products, 2)
     values, mixtures = np.linalg.eig(space.T @ np.transpose([frame.deflated(v) for v in space.T]))
     order = rightmost_first(values)
     error = 2 * abs(values[order[0]].real - stepped) + 10 * _TOLERANCE / duration
-    mode = frame.state(space @ mixtures[:, order[0]].real)
-    return Spectrum(values[order].astype(complex), float(error + frame.asymmetry()), mode)
+    return Spectrum(
+        values[order].astype(complex),
+        float(error + frame.asymmetry()),
+        frame.state(space @ mixtures[:, order[0]].real),
+        lambda number: space @ mixtures[:, order[number]],
+    )
+
+
+def _dominant(
+    propagate: Callable[[np.ndarray], np.ndarray],
+    start: np.ndarray,
+    known: np.ndarray,
+    products: int,
+    wanted: int,
+) -> tuple[float, np.ndarray]:
+    """The largest factor outside a known invariant space, and that space with what was found."""
+    from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
+
+    def outside(vector: np.ndarray) -> np.ndarray:
+        image = propagate(vector)
+        return np.asarray(image - known @ (image @ known))
+
+    basis = max(min(_BASIS_BYTES // start.nbytes, _LONGEST_BASIS, products // 2), wanted + 3)
+    matrix = LinearOperator((start.size, start.size), outside, dtype=float)
+    restarts = max(products // (basis - wanted), 1)
+    try:
+        factors, vectors = eigs(
+            matrix, wanted, ncv=basis, v0=start, tol=_TOLERANCE, maxiter=restarts
+        )
+    except ArpackNoConvergence as stop:
+        factors, vectors = stop.eigenvalues, stop.eigenvectors
+    columns = np.column_stack([known, vectors.real, vectors.imag])
+    return np.abs(factors).max(initial=1e-300), scipy.linalg.orth(columns, rcond=1e-8)
 
 
 def _power_iteration(
@@ -61,7 +85,9 @@ def _power_iteration(
     *_, third, last = map(np.mean, np.array_split(rates, 4))
     # A sum over a band decays by a power of the time, besides its exponential.
     error = 3 * abs(last - third) + frame.u.ndim / (count * duration)
-    return vector, Spectrum(np.array([last + 0j]), float(error), frame.state(vector))
+    return vector, Spectrum(
+        np.array([last + 0j]), float(error), frame.state(vector), lambda _: vector
+    )
 
 
 def _propagator(frame: Frame) -> tuple[Callable[[np.ndarray], np.ndarray], float]:

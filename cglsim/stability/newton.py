@@ -95,11 +95,15 @@ class LinearSolver:
             return apply(self.precondition(vector))
 
         remaining = max(self._most - self.products, 1)
-        basis = max(min(_KRYLOV_BYTES // rhs.nbytes, _LONGEST_BASIS, remaining), 8)
+        basis = max(min(longest_basis(rhs), remaining), 8)
         matrix = LinearOperator((rhs.size, rhs.size), product, dtype=float)
         restarts = max(min(remaining // basis, 8), 1)
         solution, _ = gcrotmk(matrix, rhs, rtol=tolerance, m=basis, k=4, maxiter=restarts)
         return self.precondition(solution)
+
+
+def longest_basis(vector: np.ndarray) -> int:
+    return max(min(_KRYLOV_BYTES // vector.nbytes, _LONGEST_BASIS), 8)
 
 
 def _inverse_of_k(operator: Operator, clearance: float) -> Map:

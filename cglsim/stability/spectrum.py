@@ -8,14 +8,12 @@ from cglsim.stability.eigenvalues import Spectrum
 from cglsim.stability.frame import Frame
 from cglsim.stability.krylov import leading_spectrum
 
-# In 1D a soliton's eigenvalues sit beside a dense band, which Krylov methods resolve poorly.
-_LARGEST_DENSE, _LARGEST_DENSE_IN_1D = 1200, 4200
 
-
-def spectrum_of(frame: Frame, most_steps: int = 10**5) -> Spectrum:
+def spectrum_of(frame: Frame, most_steps: int = 10**5, every_unstable: bool = False) -> Spectrum:
+    """A large problem gives only the rightmost few, unless `every_unstable` one is asked for."""
     if spectrum := spectrum_by_blocks(frame):
         return spectrum
     modes = KeptModes(frame)
-    if modes.size <= (_LARGEST_DENSE_IN_1D if frame.u.ndim == 2 else _LARGEST_DENSE):
+    if modes.are_few:
         return dense_spectrum(frame, modes)
-    return leading_spectrum(frame, most_steps)
+    return leading_spectrum(frame, most_steps, every_unstable)

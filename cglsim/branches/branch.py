@@ -1,0 +1,75 @@
+"""A branch in one key: each point with its spectrum, and each step searched for special points."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+
+from cglsim.branches.corrector import Corrector, Solved
+from cglsim.branches.detection import FINE_STEP, crossings, may_hide_a_pair, turning_point
+from cglsim.branches.family import Family, Lost, Metric
+from cglsim.branches.location import Arc
+from cglsim.branches.points import Point
+from cglsim.stability.frame import Frame
+from cglsim.stability.spectrum import spectrum_of
+from cglsim.system.symmetries import symmetries_of
+
+_AT_THE_FOLD = 1e-5
+
+
+class Branch:
+    """Implements `walking.Path`."""
+
+    def __init__(self, family: Family) -> None:
+        self.family, self.corrector = family, Corrector(family)
+
+    def correct(
+        self, near: Point, guess: np.ndarray, normal: np.ndarray, metric: Metric, reach: float
+    ) -> Point:
+        solved = self.corrector.solve(guess, normal[None], metric, reach)
+        (tangent,) = self.corrector.tangents(solved, metric.normal(near.tangent)[None])
+        return Point.at(solved, tangent)
+
+    def with_spectrum(self, point: Point) -> Point:
+        frame = self.family.frame(point.x)
+        return point.take(spectrum_of(frame, every_unstable=True), frame.stiffness)
+
+    def examine(
+        self, before: Point | None, here: Point, new: Point, metric: Metric
+    ) -> tuple[list[Point], str]:
+        arc = Arc(self.corrector, here, self.with_spectrum(new), metric)
+        turn, cell = turning_point(arc) or (None, 0)
+        if turn and turn.kind == "branch_point":
+            found = crossings(arc, cell - 2) if cell > 2 else []
+            ending = "branch_point" if self.family.size(turn.x) else "zero"
+            return [*_in_order(found, arc), turn], ending
+        if before and arc.length > FINE_STEP and may_hide_a_pair(before, here, new, metric):
+            raise Lost("an eigenvalue may have crossed the axis and come back")
+        # An end of the range may have a symmetry of its own, whose neutral mode crosses nothing.
+        found = [point for point in crossings(arc) if 1e-8 < point.x[-1] < 1 - 1e-8]
+        return [*_in_order(found + [turn] * bool(turn), arc), new], ""  # type: ignore[list-item]
+
+    def as_reported(self, points: list[Point], size: float) -> list[Point]:
+        """Without the folds' own eigenvalues, or the neutral modes that only an end has."""
+        metric, points = self.family.metric(size), [dataclasses.replace(p) for p in points]
+        real = [p for p in points if p.kind == "branch_point" and p.critical.size]
+        for fold in (point for point in points if point.kind == "fold"):
+            distances = [metric.norm(p.x - fold.x) if p.multiplicity else np.inf for p in real]
+            if min(distances, default=np.inf) < _AT_THE_FOLD:
+                real[int(np.argmin(distances))].multiplicity -= 1
+        for point in (point for point in points if point.x[-1] in (0, 1)):
+            operator = self.family.operator(point.x)
+            own, usual = symmetries_of(operator), self.family.symmetries
+            if (len(own.charges), own.shifts) != (len(usual.charges), usual.shifts):
+                frame = Frame(operator, own, self.family.state(point.x))
+                point.take(spectrum_of(frame, every_unstable=True), frame.stiffness)
+        return [point for point in points if point.multiplicity or not point.kind]
+
+    def first(self, solved: Solved, normal: np.ndarray) -> Point:
+        (tangent,) = self.corrector.tangents(solved, normal[None])
+        return self.with_spectrum(Point.at(solved, tangent))
+
+
+def _in_order(points: list[Point], arc: Arc) -> list[Point]:
+    return sorted(points, key=lambda point: float(arc.rows[0] @ point.x))

@@ -1,0 +1,156 @@
+"""The special points within one step.
+
+A fold shows in the tangent. The others show in the real parts of the eigenvalues, taken in order
+of size: each of these is continuous along a branch, whatever meets or is multiple. So each that
+changes its sign has a zero of its own, and several in one step are all found.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from cglsim.branches.corrector import Eigenpair, Solved
+from cglsim.branches.family import Lost, Metric
+from cglsim.branches.location import CELLS, STENCIL, Arc, Zero, cell_of_change, zero_near
+from cglsim.branches.points import Point
+from cglsim.stability.frame import Frame
+from cglsim.stability.newton import round_off
+from cglsim.stability.spectrum import spectrum_of
+
+FINE_STEP = 1e-4  # a step this short is not refused for what it might hide
+_ACCURACY = 1e-8  # in a key; relative, if its range is shorter than 1
+_REAL = 1e-6  # of the stiffness: an imaginary part below this is round-off
+_SAME = 1e-7  # two eigenvalues that cross this near each other are one multiple eigenvalue
+
+
+def may_hide_a_pair(before: Point, here: Point, new: Point, metric: Metric) -> bool:
+    """Whether something may have crossed and come back, or two have crossed opposite ways."""
+    ratio = metric.norm(new.x - here.x) / metric.norm(here.x - before.x)
+    points, counts = (before, here, new), (here.unstable, new.unstable)
+    nearest = (min(counts) - 1, max(counts))  # to the axis, on either side, of those that stay
+    tests = [([p.excess(number) for p in points], 4 * new.noise) for number in nearest]
+    tests.append(([metric.unit(p.tangent)[-1] for p in points], 1e-6))
+    for (first, a, b), noise in tests:
+        foreseen = a + ratio * (a - first)
+        if a * b > 0 and min(abs(a), abs(b)) > noise:
+            # A parabola from a to b reaches 0 if it bends by (√a + √b)². Allow it 4 times its bend.
+            bend = 4 * abs(b - foreseen) * ratio / (1 + ratio)
+            if foreseen * a < 0 or bend > (math.sqrt(abs(a)) + math.sqrt(abs(b))) ** 2:
+                return True
+    return False
+
+
+def turning_point(arc: Arc) -> tuple[Point, int] | None:
+    """Where the key turns back, and its cell.
+
+    At a fold an eigenvalue crosses 0 there. If it only touches 0, the branch is the side arm of a
+    pitchfork, and the point is a branch point.
+    """
+    a, b = arc.point(0).tangent[-1], arc.point(CELLS).tangent[-1]
+    if (a > 0) == (b > 0) or max(abs(a), abs(b)) < 1e-8 * arc.metric.norm(arc.point(0).tangent):
+        return None
+
+    def key(node: int) -> float:
+        return float(arc.solved(node).x[-1])
+
+    cell = cell_of_change(lambda node: arc.guess(node / CELLS, 1)[-1], 0, CELLS)
+    if (zero := zero_near(arc, cell, key, order=1)) is None:
+        raise Lost("a fold could not be located")
+    first, last = zero.cell + STENCIL[[0, -1]]
+    if (key(first + 1) - key(first)) * (key(last) - key(last - 1)) > 0:
+        raise Lost("two folds are too close to tell apart")
+    along = Eigenpair(0.0, (arc.solved(last).x - arc.solved(first).x)[:-1])
+    left, right = (arc.corrector.eigenpair(arc.solved(n).frame, along).value for n in (first, last))
+    point = _special(arc, zero, along, "fold" if left.real * right.real < 0 else "branch_point")
+    if point.kind == "branch_point":
+        point.critical = np.empty(0)  # the other branch does not leave along it
+        point.frequencies = zero.interpolate(lambda n: arc.solved(n).frame.real_frequencies())
+    return point, zero.cell
+
+
+def crossings(arc: Arc, last: int = CELLS) -> list[Point]:
+    """Where eigenvalues cross the imaginary axis, up to that node. That of a fold is among them."""
+    counts = arc.point(0).unstable, arc.point(last).unstable
+    cells = {
+        cell_of_change(lambda node, number=number: arc.point(node).excess(number), 0, last)  # type: ignore[misc]
+        for number in range(min(counts), max(counts))
+    }
+    found: list[tuple[Zero, Point]] = []
+    for zero, at in (each for cell in sorted(cells) for each in _crossings_in(arc, cell)):
+        pair = Eigenpair(
+            zero.interpolate(lambda n, at=at: at(n).value).item(), at(zero.cell).vector
+        )  # type: ignore[misc]
+        frame = arc.solved(zero.cell).frame
+        for other, point in found:
+            apart = abs(zero.cell + zero.offset - other.cell - other.offset) * arc.length / CELLS
+            if (
+                apart < _SAME
+                and abs(pair.value.imag - point.angular_frequency) < _REAL * frame.stiffness
+            ):
+                point.multiplicity += 1
+                break
+        else:
+            steady = not pair.value.imag or _only_turns(frame, pair.vector)
+            found.append((zero, _special(arc, zero, pair, "branch_point" if steady else "hopf")))
+    return [point for _, point in found]
+
+
+def _crossings_in(arc: Arc, cell: int) -> Iterator[tuple[Zero, Callable[[int], Eigenpair]]]:
+    """The growing eigenvalues at one end are tried from the axis outwards, until all are found."""
+    calm, node = sorted((cell, cell + 1), key=lambda each: arc.point(each).unstable)
+    spectrum, unstable = arc.spectrum(node), arc.point(node).unstable
+    missing = unstable - arc.point(calm).unstable
+    for number in range(unstable)[::-1][: missing + 4]:
+        value, vector = complex(spectrum.eigenvalues[number]), spectrum.vector(number)
+        pair = Eigenpair(value, vector.astype(complex))
+        if abs(value.imag) < _REAL * arc.solved(node).frame.stiffness:
+            pair = Eigenpair(value.real, max(vector.real, vector.imag, key=np.linalg.norm))
+        elif value.imag < 0:
+            continue
+        at = arc.follower(node, pair)
+        zero = zero_near(arc, cell, lambda other, at=at: at(other).value.real)  # type: ignore[misc]
+        # One that vanishes further off is another cell's, unless its sign here was in doubt.
+        doubtful = (
+            value.real < 3 * arc.point(node).noise
+            or at(calm).value.real < 3 * arc.point(calm).noise
+        )
+        if zero and doubtful:
+            yield zero, at
+            missing -= 2 if pair.value.imag else 1
+        if missing <= 0:
+            return
+    # An eigenvalue that only rose out of the noise has crossed nothing.
+    if arc.point(calm).excess(unstable - 1) < -3 * arc.point(calm).noise:
+        raise Lost("an eigenvalue jumps across the axis")
+
+
+def _only_turns(frame: Frame, vector: np.ndarray) -> bool:
+    """Whether the mode lies in fields that are 0, with a free phase: its growth is a steady state."""
+    sizes = np.linalg.norm(np.abs(vector).reshape(len(frame.u), -1), axis=1)
+    peaks = np.abs(frame.u).reshape(len(frame.u), -1).max(axis=1)
+    stirred, alive = sizes > 1e-6 * sizes.max(), peaks > 1e-9 * peaks.max()
+    charges = frame.symmetries.charges
+    return any(row[stirred].all() and not row[alive].any() for row in charges)
+
+
+def _special(arc: Arc, zero: Zero, pair: Eigenpair, kind: str) -> Point:
+    family, nodes = arc.corrector.family, zero.cell + STENCIL
+    x = zero.interpolate(lambda node: arc.solved(node).x)
+    keys = np.array([arc.solved(node).x[-1] for node in nodes])
+    # The fifth difference bounds what interpolation misses of the key itself.
+    error = zero.error * np.abs(np.diff(keys)).max() + abs(np.diff(keys, 5)[0]) / 80
+    stretch = abs(family.ranges[0].stretch(x[-1]))
+    if error * max(stretch, 1) > _ACCURACY and not zero.noisy and arc.length > FINE_STEP:
+        raise Lost("a special point needs a shorter step")
+    if family.size(x) < 1e-4 * family.size(arc.solved(nodes[0]).x):
+        x[:-1] = 0
+    solved = Solved(x, family.frame(x))
+    if solved.frame.misfit > 100 * round_off(solved.frame.operator) and kind != "branch_point":
+        solved = arc.corrector.solve(x, arc.rows, arc.metric, arc.length / CELLS)
+    point = Point.at(solved, arc.guess((zero.cell + zero.offset) / CELLS, 1))
+    point.kind, point.error, point.multiplicity = kind, max(error, 1e-15) * stretch, 1
+    point.angular_frequency, point.critical = float(pair.value.imag), pair.vector
+    return point.take(spectrum_of(solved.frame, every_unstable=True), solved.frame.stiffness)

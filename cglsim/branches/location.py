@@ -1,0 +1,117 @@
+"""Placing a special point within a step.
+
+The step is cut into equal cells, and a search finds the cell. The point is then interpolated from
+the six solutions round it. Nothing is solved at the point itself, where Newton's method may be
+singular; and leaving out one of the six tells the error.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from cglsim.branches.corrector import Corrector, Eigenpair, Solved
+from cglsim.branches.family import Metric
+from cglsim.branches.points import Point
+from cglsim.branches.predictor import between
+from cglsim.stability.eigenvalues import Spectrum
+from cglsim.stability.newton import round_off
+from cglsim.stability.spectrum import spectrum_of
+
+CELLS = 64
+STENCIL = np.arange(-2, 4)  # the nodes round the cell from 0 to 1
+
+
+class Arc:
+    """The solutions at the nodes of a step, each found when it is first asked for."""
+
+    def __init__(self, corrector: Corrector, a: Point, b: Point, metric: Metric) -> None:
+        self.corrector, self.metric, self.length = corrector, metric, metric.norm(b.x - a.x)
+        self.guess, self.rows = between(a, b, metric), metric.normal(b.x - a.x)[None]
+        self._points, self._solved = {0: a, CELLS: b}, dict[int, Solved]()
+        self._spectra: dict[int, Spectrum] = {}
+
+    def solved(self, node: int) -> Solved:
+        if node not in self._solved:
+            guess = self.guess(node / CELLS)
+            if self._solved:  # the cubic errs much as it did at the nearest node
+                near = min(self._solved, key=lambda other: abs(other - node))
+                guess += (self._solved[near].x - self.guess(near / CELLS)) * (abs(near - node) < 4)
+            self._solved[node] = self.corrector.solve(
+                guess, self.rows, self.metric, self.length / 8
+            )
+        return self._solved[node]
+
+    def spectrum(self, node: int) -> Spectrum:
+        if node not in self._spectra:
+            self._spectra[node] = spectrum_of(self.solved(node).frame, every_unstable=True)
+        return self._spectra[node]
+
+    def point(self, node: int) -> Point:
+        if node not in self._points:
+            solved = self.solved(node)
+            point = Point.at(solved, self.guess(node / CELLS, 1))
+            self._points[node] = point.take(self.spectrum(node), solved.frame.stiffness)
+        return self._points[node]
+
+    def follower(self, node: int, guess: Eigenpair) -> Callable[[int], Eigenpair]:
+        """One eigenvalue as a function of the node. It is followed there from neighbour to neighbour."""
+        pairs = {node: self.corrector.eigenpair(self.solved(node).frame, guess)}
+
+        def at(other: int) -> Eigenpair:
+            if other not in pairs:
+                neighbour = at(other + (1 if other < node else -1))
+                pairs[other] = self.corrector.eigenpair(self.solved(other).frame, neighbour)
+            return pairs[other]
+
+        return at
+
+
+class Zero(NamedTuple):
+    cell: int
+    offset: float  # from the cell's first node, in cells
+    error: float  # in cells
+    noisy: bool  # round-off accounts for the error, so a shorter step would not help
+
+    def interpolate(self, values: Callable[[int], complex | np.ndarray]) -> np.ndarray:
+        powers = np.vander(STENCIL, increasing=True).T
+        weights = np.linalg.solve(powers, self.offset ** np.arange(STENCIL.size))
+        return np.asarray(weights @ np.array([values(self.cell + node) for node in STENCIL]))
+
+
+def cell_of_change(f: Callable[[int], float], low: int, high: int) -> int:
+    """The cell in which f > 0 starts or stops being true. NaN counts as not."""
+    for attempt in range(2 * CELLS):
+        if high - low == 1:
+            break
+        share = f(low) / (f(low) - f(high))  # the secant, and bisection if that is slow
+        share = share if math.isfinite(share) and (attempt < 3 or attempt % 2 == 0) else 0.5
+        node = min(max(round(low + share * (high - low)), low + 1), high - 1)
+        low, high = (node, high) if (f(node) > 0) == (f(low) > 0) else (low, node)
+    return low
+
+
+def zero_near(arc: Arc, cell: int, f: Callable[[int], float], order: int = 0) -> Zero | None:
+    """Of f, or of its derivative of that order. None if there is none near."""
+    for _ in range(4):
+        values = np.array([f(cell + node) for node in STENCIL])
+        fine, coarse = (Polynomial.fit(STENCIL[:n], values[:n], n - 1) for n in (6, 5))
+        fine, coarse = fine.deriv(order), coarse.deriv(order)
+        slope = fine.deriv()
+        offset = 0.5 - fine(0.5) / slope(0.5)
+        if not -CELLS / 2 < cell + offset < 1.5 * CELLS:
+            return None
+        if abs(offset - 0.5) > 1.5:
+            cell += math.floor(offset)
+            continue
+        for _ in range(8):
+            offset -= fine(offset) / slope(offset)
+        misfit = abs(fine(offset)) + abs(coarse(offset))
+        noise = round_off(arc.solved(cell).frame.operator)
+        if abs(offset - 0.5) < 2.5:
+            return Zero(cell, offset, misfit / abs(slope(offset)), misfit < 10 * noise)
+    return None

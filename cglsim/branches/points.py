@@ -1,0 +1,96 @@
+"""What is kept of a branch or a curve. These are plain numbers, so that they can be saved."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cglsim.branches.corrector import Solved
+from cglsim.observe.observables import Observer
+from cglsim.stability.eigenvalues import MOST_UNSTABLE, Spectrum
+from cglsim.stability.shapes import Shapes
+from cglsim.system.symmetries import Symmetries
+
+FIRST_STEP = 0.01
+
+
+def _nothing() -> np.ndarray:
+    return np.empty(0)
+
+
+@dataclass
+class Point:
+    x: np.ndarray
+    tangent: np.ndarray
+    residual: float
+    frequencies: np.ndarray
+    speeds: np.ndarray
+    tail: float  # these three say whether the grid and the interval suit the state
+    truncation: float
+    edge_level: float
+    eigenvalues: np.ndarray = field(default_factory=_nothing)  # the rightmost
+    growth_error: float = math.nan
+    noise: float = math.nan  # a real part below this does not count as growth
+    mode: np.ndarray = field(default_factory=_nothing)  # the leading one
+    # Of a special point:
+    kind: str = ""
+    error: float = math.nan  # of its key
+    multiplicity: int = 0
+    angular_frequency: float = 0.0  # of the eigenvalue on the axis
+    critical: np.ndarray = field(default_factory=_nothing)  # its eigenvector
+    # Of a curve in two keys:
+    across: np.ndarray = field(default_factory=_nothing)  # off the curve, among the solutions
+    quickening: float = 0.0  # the change of the angular frequency along the tangent
+
+    @classmethod
+    def at(cls, solved: Solved, tangent: np.ndarray) -> Point:
+        frame = solved.frame
+        observer = Observer(frame.operator.spec)
+        tail, truncation = observer.spectra.resolution(frame.u)
+        rows = observer.measure(frame.u[None])
+        occupancy, edges = (
+            np.concatenate([values for name, values in rows.items() if name.startswith(which)])
+            for which in ("occupancy", "edge_level")
+        )
+        edge_level = float(np.nan_to_num(edges[occupancy.argmax()]))
+        frequencies, speeds = frame.real_frequencies(), frame.real_speeds()
+        return cls(
+            solved.x, tangent, frame.misfit, frequencies, speeds, tail, truncation, edge_level
+        )
+
+    def take(self, spectrum: Spectrum, stiffness: float) -> Point:
+        self.eigenvalues = spectrum.eigenvalues[:MOST_UNSTABLE].astype(complex)
+        self.growth_error, self.mode = spectrum.error, spectrum.mode
+        self.noise = float(np.clip(spectrum.error, 1e-9 * stiffness, 1e-4 * stiffness))
+        return self
+
+    @property
+    def unstable(self) -> int:
+        return int((self.eigenvalues.real > self.noise).sum())
+
+    def excess(self, number: int) -> float:
+        """How far that eigenvalue, counted from the right, is into growth. NaN if unknown."""
+        known = 0 <= number < self.eigenvalues.size
+        return float(self.eigenvalues[number].real - self.noise) if known else math.nan
+
+
+@dataclass
+class Leg:
+    """The way from a start to one end. Its last point is where to go on from."""
+
+    points: list[Point]
+    size: float  # of a state, for the metric
+    step: float = FIRST_STEP
+    ending: str = ""
+    detail: str = ""
+
+
+def alike(a: np.ndarray, b: np.ndarray, symmetries: Symmetries) -> bool:
+    """Whether two states are the same but for a shift, and a turn of the phase."""
+    shapes = Shapes(symmetries.shifts, a.shape[1:])
+    # Where the phase is not free it tells states apart, so |u + constant| is compared too.
+    offsets = (0,) if len(symmetries.charges) else (0, (0.6 + 0.8j) * np.abs(a).max())
+    pairs = ((shapes.of(a + offset), shapes.of(b + offset)) for offset in offsets)
+    return all(shapes.distance(p, q) <= 1e-5 * np.linalg.norm(p) for p, q in pairs)

@@ -1,0 +1,90 @@
+"""The first point of a branch: from the end of a run, or beside a branch point of another."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cglsim.branches.branch import Branch
+from cglsim.branches.corrector import Solved
+from cglsim.branches.family import Family, Lost
+from cglsim.branches.points import FIRST_STEP, Leg, Point
+from cglsim.spec.errors import SpecError
+from cglsim.stability.frame import reals
+from cglsim.stability.newton import nearest_wave, newton
+from cglsim.system.symmetries import symmetries_of
+
+_REACH, _NEAR, _ON_THE_WAVE = 0.3, 0.02, 3e-3  # as shares of the largest |u|
+
+
+class NoStart(SpecError):
+    """The run did not end in a state that can be followed."""
+
+
+def from_state(branch: Branch, u: np.ndarray, share: float) -> Leg:
+    """Towards higher values of the key."""
+    family, peak = branch.family, np.abs(u).max()
+    operator = family.operator(np.array([share]))
+    symmetries = symmetries_of(operator)
+    wave = nearest_wave(symmetries, u)
+    guesses = [wave, u] if np.abs(wave - u).max() < _ON_THE_WAVE * peak else [u]
+    solutions = (newton(operator, symmetries, guess, 4000, _REACH) for guess in guesses)
+    solution = next((each for each in solutions if each.converged), None)
+    advice = "Let it run longer, or choose values at which it settles"
+    if solution is None:
+        raise NoStart(f"the run does not end in a steady or travelling state. {advice}")
+    x, along_key = np.append(reals(solution.frame.u), share), family.along_key(0)
+    if len(family.frame(x).neutral) < len(solution.frame.neutral):
+        raise NoStart(
+            "the key breaks a symmetry that the equation has at the file's own value, so the state "
+            "does not go on from there. Start from another value"
+        )
+    point = branch.first(Solved(x, family.frame(x)), along_key)
+    if point.unstable and np.abs(solution.frame.u - u).max() > _NEAR * peak:
+        raise NoStart(f"the run is not steady: it only passes near an unstable state. {advice}")
+    return Leg([point], family.size(x) or family.size(point.tangent) / 4 or 1.0)
+
+
+def from_branch_point(branch: Branch, origin: Point, size: float) -> list[Leg]:
+    """The ways out along the other branch: two, or one if they are mirror images."""
+    family = branch.family
+    if origin.critical.size:
+        direction = np.append(origin.critical.real, 0)
+        size = (
+            max(size, family.size(origin.x))
+            if origin.x[:-1].any()
+            else _felt(family, origin, direction)
+        )
+        direction = family.metric(size).across(direction, origin.tangent)
+    else:  # the old branch was the side arm
+        direction = family.along_key(0)
+    metric, legs = family.metric(size), []
+    for way in (direction, -direction):
+        for step in FIRST_STEP / 4 ** np.arange(4):
+            # The plane is parallel to the old branch, so the corrector cannot fall back onto it.
+            guess, normal = origin.x + step * way, metric.normal(way)
+            try:
+                solved = branch.corrector.solve(guess, normal[None], metric, 10 * step)
+            except Lost:
+                continue
+            legs.append(Leg([origin, branch.first(solved, normal)], size, step))
+            break
+    if len(legs) == 2:
+        a, b = (leg.points[1] for leg in legs)
+        moved = abs(a.x[-1] - origin.x[-1])
+        if abs(a.x[-1] - b.x[-1]) < 1e-4 * moved + 1e-11:
+            return legs[:1]
+    return legs
+
+
+def _felt(family: Family, origin: Point, direction: np.ndarray) -> float:
+    """The zero state has no size. Take that at which the nonlinearity matters as much as the key."""
+    w = family.state(direction / family.size(direction))
+    operator, other = (family.operator(np.array([s])) for s in (origin.x[-1], origin.x[-1] < 0.5))
+    for each in (operator, other):
+        each.linearise(0 * w)
+    linear = operator.derivative(w)
+    by_key = np.linalg.norm(other.derivative(w) - linear) / 2
+    for size in 2.0 ** np.arange(-40, 40):
+        if not np.linalg.norm(operator(size * w) / size - linear) < by_key:
+            return float(size)
+    return 1.0
