@@ -9,7 +9,7 @@ import numpy as np
 from cglsim.branches.corrector import Corrector, Solved
 from cglsim.branches.detection import FINE_STEP, crossings, may_hide_a_pair, turning_point
 from cglsim.branches.family import Family, Lost, Metric
-from cglsim.branches.location import Arc
+from cglsim.branches.location import CELLS, Arc
 from cglsim.branches.points import Point
 from cglsim.stability.frame import Frame
 from cglsim.stability.spectrum import spectrum_of
@@ -46,6 +46,8 @@ class Branch:
             return [*_in_order(found, arc), turn], ending
         if before and arc.length > FINE_STEP and may_hide_a_pair(before, here, new, metric):
             raise Lost("an eigenvalue may have crossed the axis and come back")
+        if turn and 0 < cell < CELLS:
+            arc.point(cell)  # the best first guess for an eigenvalue's zero
         # An end of the range may have a symmetry of its own, whose neutral mode crosses nothing.
         found = [point for point in crossings(arc) if 1e-8 < point.x[-1] < 1 - 1e-8]
         return [*_in_order(found + [turn] * bool(turn), arc), new], ""  # type: ignore[list-item]

@@ -7,6 +7,7 @@ changes its sign has a zero of its own, and several in one step are all found.
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Iterator
 
@@ -56,28 +57,41 @@ def turning_point(arc: Arc) -> tuple[Point, int] | None:
     def key(node: int) -> float:
         return float(arc.solved(node).x[-1])
 
-    cell = cell_of_change(lambda node: arc.guess(node / CELLS, 1)[-1], 0, CELLS)
+    cell = cell_of_change(lambda node: arc.guess(node / CELLS, 1)[-1], (0, CELLS))
     if (zero := zero_near(arc, cell, key, order=1)) is None:
         raise Lost("a fold could not be located")
     first, last = zero.cell + STENCIL[[0, -1]]
     if (key(first + 1) - key(first)) * (key(last) - key(last - 1)) > 0:
         raise Lost("two folds are too close to tell apart")
     along = Eigenpair(0.0, (arc.solved(last).x - arc.solved(first).x)[:-1])
-    left, right = (arc.corrector.eigenpair(arc.solved(n).frame, along).value for n in (first, last))
-    point = _special(arc, zero, along, "fold" if left.real * right.real < 0 else "branch_point")
+    point = _special(arc, zero, along, "branch_point" if _mirrored(arc, zero, along) else "fold")
     if point.kind == "branch_point":
         point.critical = np.empty(0)  # the other branch does not leave along it
         point.frequencies = zero.interpolate(lambda n: arc.solved(n).frame.real_frequencies())
     return point, zero.cell
 
 
+def _mirrored(arc: Arc, zero: Zero, along: Eigenpair) -> bool:
+    """Mirror images have the same mass, and the same eigenvalues."""
+
+    def mass(node: int) -> float:
+        return arc.metric.norm(np.append(arc.solved(node).x[:-1], 0)) ** 2
+
+    even = zero_near(arc, zero.cell, mass, order=1)
+    if not even or abs(even.cell + even.offset - zero.cell - zero.offset) > 0.1:
+        return False
+    frames = (arc.solved(node).frame for node in zero.cell + STENCIL[[0, -1]])
+    left, right = (arc.corrector.eigenpair(frame, along).value.real for frame in frames)
+    return left * right > 0
+
+
 def crossings(arc: Arc, last: int = CELLS) -> list[Point]:
     """Where eigenvalues cross the imaginary axis, up to that node. That of a fold is among them."""
     counts = arc.point(0).unstable, arc.point(last).unstable
-    cells = {
-        cell_of_change(lambda node, number=number: arc.point(node).excess(number), 0, last)  # type: ignore[misc]
-        for number in range(min(counts), max(counts))
-    }
+    cells = set()
+    for number in range(min(counts), max(counts)):
+        known = (node for node in arc.examined() if 0 <= node <= last)
+        cells.add(cell_of_change(functools.partial(arc.excess, number), known))
     found: list[tuple[Zero, Point]] = []
     for zero, at in (each for cell in sorted(cells) for each in _crossings_in(arc, cell)):
         pair = Eigenpair(

@@ -7,8 +7,9 @@ singular; and leaving out one of the six tells the error.
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -58,8 +59,14 @@ class Arc:
             self._points[node] = point.take(self.spectrum(node), solved.frame.stiffness)
         return self._points[node]
 
+    def excess(self, number: int, node: int) -> float:
+        return self.point(node).excess(number)
+
+    def examined(self) -> list[int]:
+        return list(self._points)
+
     def follower(self, node: int, guess: Eigenpair) -> Callable[[int], Eigenpair]:
-        """One eigenvalue as a function of the node. It is followed there from neighbour to neighbour."""
+        """One eigenvalue as a function of the node, followed from neighbour to neighbour."""
         pairs = {node: self.corrector.eigenpair(self.solved(node).frame, guess)}
 
         def at(other: int) -> Eigenpair:
@@ -83,15 +90,19 @@ class Zero(NamedTuple):
         return np.asarray(weights @ np.array([values(self.cell + node) for node in STENCIL]))
 
 
-def cell_of_change(f: Callable[[int], float], low: int, high: int) -> int:
-    """The cell in which f > 0 starts or stops being true. NaN counts as not."""
-    for attempt in range(2 * CELLS):
-        if high - low == 1:
-            break
-        share = f(low) / (f(low) - f(high))  # the secant, and bisection if that is slow
-        share = share if math.isfinite(share) and (attempt < 3 or attempt % 2 == 0) else 0.5
-        node = min(max(round(low + share * (high - low)), low + 1), high - 1)
+def cell_of_change(f: Callable[[int], float], known: Iterable[int]) -> int:
+    """The first cell in which f > 0 starts or stops being true, as far as the known nodes show.
+
+    Each new node is costly, and is chosen by the secant through the last two. NaN is not above 0.
+    """
+    low, high = next(p for p in itertools.pairwise(sorted(known)) if (f(p[0]) > 0) != (f(p[1]) > 0))
+    a, b = low, high
+    while high - low > 1:
+        guess = a + (b - a) * f(a) / (f(a) - f(b)) if f(a) != f(b) else math.nan
+        guess = guess if low <= guess <= high else (low + high) / 2
+        node = min(max(round(guess), low + 1), high - 1)
         low, high = (node, high) if (f(node) > 0) == (f(low) > 0) else (low, node)
+        a, b = min(a, b, key=lambda other: abs(other - node)), node
     return low
 
 

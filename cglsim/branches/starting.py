@@ -77,7 +77,7 @@ def from_branch_point(branch: Branch, origin: Point, size: float) -> list[Leg]:
 
 
 def _felt(family: Family, origin: Point, direction: np.ndarray) -> float:
-    """The zero state has no size. Take that at which the nonlinearity matters as much as the key."""
+    """0 has no size. Take that at which the nonlinearity matters as much as the key."""
     w = family.state(direction / family.size(direction))
     operator, other = (family.operator(np.array([s])) for s in (origin.x[-1], origin.x[-1] < 0.5))
     for each in (operator, other):

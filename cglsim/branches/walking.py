@@ -15,6 +15,7 @@ _LONGEST, _LONGEST_IN_A_KEY, _SHORTEST = 0.15, 0.04, 1e-7
 _TURN = 0.25  # radians in a step; a step that turns twice as far is refused
 _REACH = 0.2  # of a step: a solution further from the guess may be on another branch
 _MOST_POINTS, _UNBOUNDED, _MEANINGLESS_TAIL = 2000, 1e4, 0.05
+_UPRIGHT, _UPRIGHT_FOR = 2e-5, 0.2  # a slope of the key, and a distance
 
 ENDINGS = {
     "range": "it reached the end of the range",
@@ -23,6 +24,7 @@ ENDINGS = {
     "branch_point": "it met a branch of more symmetry, and beyond that is its own mirror image",
     "zero_frequency": "its frequency fell to 0, at a Bogdanov–Takens point",
     "no_convergence": "there was no convergence, even with the shortest step",
+    "upright": "the state changes and the key no longer does, as at a Maxwell point",
     "unresolved": "the grid no longer resolves the state at all",
     "unbounded": "the state grows without bound",
     "length": f"it has {_MOST_POINTS} points",
@@ -37,7 +39,7 @@ class Path(Protocol):
     def correct(
         self, near: Point, guess: np.ndarray, normal: np.ndarray, metric: Metric, reach: float
     ) -> Point:
-        """The point that has normal·x = normal·guess, with a tangent that goes the way of near's."""
+        """The point that has normal·x = normal·guess. Its tangent goes the way of near's."""
 
     def examine(
         self, before: Point | None, here: Point, new: Point, metric: Metric
@@ -67,7 +69,7 @@ def walk(path: Path, leg: Leg, stepped: Callable[[], None]) -> None:
                 if leg.step < _SHORTEST:
                     leg.ending, leg.detail = "no_convergence", str(reason)
             else:
-                ending = ending or ("loop" if home else _hopeless(family, leg, new))
+                ending = ending or ("loop" if home else _hopeless(family, leg, new, metric))
                 step *= min(_TURN / max(turn, 1e-9), 1.6)
                 leg.points, leg.step, leg.ending = leg.points + points, step, ending
         stepped()
@@ -125,9 +127,24 @@ def _back_at_start(path: Path, leg: Leg, new: Point, metric: Metric) -> Point | 
     return next(passes(path, leg.points[-1], new, leg.points[0], metric), None)
 
 
-def _hopeless(family: Family, leg: Leg, new: Point) -> str:
+def _hopeless(family: Family, leg: Leg, new: Point, metric: Metric) -> str:
     if new.tail > max(_MEANINGLESS_TAIL, 2 * leg.points[0].tail):
         return "unresolved"
     if family.size(new.x) > _UNBOUNDED * max(leg.size, 1):
         return "unbounded"
+    if _upright(family, [*leg.points, new], metric):
+        return "upright"
     return "length" if len(leg.points) >= _MOST_POINTS else ""
+
+
+def _upright(family: Family, points: list[Point], metric: Metric) -> bool:
+    """Further on, only round-off would make the folds. A narrower range gets a little further."""
+    x = points[-1].x
+    pairs = zip(family.ranges, x[-family.keys :], strict=True)
+    widths = [max(each.stretch(s) / max(abs(each.value(s)), 1), 1) for each, s in pairs]
+    for point in reversed(points):
+        if np.abs(metric.unit(point.tangent)[-family.keys :] * widths).max() > _UPRIGHT:
+            break
+        if metric.norm(point.x - x) > _UPRIGHT_FOR:
+            return True
+    return False

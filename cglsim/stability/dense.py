@@ -17,6 +17,7 @@ from cglsim.stability.frame import Frame, reals
 _FAINT = 2e-5  # of the strongest mode of u, or of g′(u)·u
 # In 1D a soliton's eigenvalues sit beside a dense band, which Krylov methods resolve poorly.
 _LARGEST, _LARGEST_IN_1D = 1200, 4200
+_PIECE = 2**14  # values that are transformed at once; they stay in the cache
 
 
 class KeptModes:
@@ -25,6 +26,7 @@ class KeptModes:
     def __init__(self, frame: Frame) -> None:
         self._frame, operator = frame, frame.operator
         self._dims = tuple(axis + 1 for axis in operator.gradients)
+        self._from_the_end = tuple(dim - frame.u.ndim for dim in self._dims)
         fineness, allowed = np.zeros(frame.u.shape), np.ones(frame.u.shape, bool)
         for dim in self._dims:
             axis, shape = operator.spec.axes()[dim - 1], (-1, *[1] * (frame.u.ndim - dim - 1))
@@ -32,21 +34,28 @@ class KeptModes:
             allowed &= (axis.fineness < operator.spec.kept_fineness()).reshape(shape)
         # An eigenvector need not share the period of u, so all coarser modes are kept too.
         self._kept = allowed & (fineness <= fineness[allowed & self._wanted()].max(initial=0))
-        self.size = 2 * int(self._kept.sum())
+        self._places = np.flatnonzero(self._kept)
+        self.size = 2 * self._places.size
         self.are_few = self.size <= (_LARGEST_IN_1D if frame.u.ndim == 2 else _LARGEST)
 
     def expand(self, coordinates: np.ndarray) -> np.ndarray:
-        modes = np.zeros_like(self._frame.u)
-        modes[self._kept] = np.ascontiguousarray(coordinates).view(complex)
-        return reals(self._inverse(modes))
+        """Of a vector, or of each row; and so is `reduce`."""
+        rows = coordinates.shape[:-1]
+        modes = np.zeros((*rows, self._kept.size), complex)
+        modes[..., self._places] = np.ascontiguousarray(coordinates).view(complex)
+        return reals(self._inverse(modes.reshape(*rows, *self._kept.shape))).reshape(*rows, -1)
 
     def reduce(self, vector: np.ndarray) -> np.ndarray:
-        return reals(self._transform(self._frame.state(vector))[self._kept])
+        rows = vector.shape[:-1]
+        states = np.ascontiguousarray(vector).view(complex).reshape(*rows, *self._kept.shape)
+        return self._transform(states).reshape(*rows, -1).take(self._places, axis=-1).view(float)
 
     def matrix(self) -> np.ndarray:
         """Of the deflated L."""
-        images = (self._frame.deflated(self.expand(unit)) for unit in np.eye(self.size))
-        return np.transpose([self.reduce(image) for image in images])
+        pieces = np.array_split(
+            np.eye(self.size), -(-self.size // max(_PIECE // self._kept.size, 1))
+        )
+        return np.concatenate([self.reduce(self._frame.deflated(self.expand(p))) for p in pieces]).T
 
     def _wanted(self) -> np.ndarray:
         frame, operator = self._frame, self._frame.operator
@@ -62,10 +71,10 @@ class KeptModes:
         return np.asarray(wanted)
 
     def _transform(self, u: np.ndarray) -> np.ndarray:
-        return np.fft.fftn(u, axes=self._dims, norm="ortho")
+        return np.fft.fftn(u, axes=self._from_the_end, norm="ortho")
 
     def _inverse(self, modes: np.ndarray) -> np.ndarray:
-        return np.fft.ifftn(modes, axes=self._dims, norm="ortho")
+        return np.fft.ifftn(modes, axes=self._from_the_end, norm="ortho")
 
 
 def dense_spectrum(frame: Frame, modes: KeptModes) -> Spectrum:

@@ -47,22 +47,34 @@ class Frame:
         return np.ascontiguousarray(vector, float).view(complex).reshape(self.u.shape)
 
     def without_neutral(self, vector: np.ndarray) -> np.ndarray:
-        return np.asarray(vector - (self.neutral @ vector) @ self.neutral)
+        """Of a vector, or of each row."""
+        return np.asarray(vector - (vector @ self.neutral.T) @ self.neutral)
 
     def derivative(self, w: np.ndarray) -> np.ndarray:
         """L·w = F′(u)·w − iωw + c·∇w. The modes that dealiasing removes are made to decay."""
         operator = self.operator
         kept = operator.dealiased(w) if operator.spec.dealias else w
         result = operator.derivative(kept) - 1j * self.frequencies.reshape(self._column) * kept
-        for axis in np.flatnonzero(self.speeds):
-            result += self.speeds[axis] * operator.gradients[int(axis)](kept)
+        for axis in self._moving:
+            result += self.speeds[axis] * operator.gradients[axis](kept)
         return result if kept is w else result - operator.largest_rate * (w - kept)
 
     def deflated(self, vector: np.ndarray) -> np.ndarray:
-        """L, with the zero eigenvalues of the symmetries moved to −`stiffness`, and no other."""
+        """L, with the zero eigenvalues of the symmetries moved to −`stiffness`, and no other.
+
+        It takes a vector, or several as rows.
+        """
         rest = self.without_neutral(vector)
-        image = self.without_neutral(reals(self.derivative(self.state(rest))))
+        images = [reals(self.derivative(self.state(row))) for row in np.atleast_2d(rest)]
+        image = self.without_neutral(np.array(images) if rest.ndim > 1 else images[0])
         return np.asarray(image - self.stiffness * (vector - rest))
+
+    @functools.cached_property
+    def _moving(self) -> list[int]:
+        """The axes along which c·∇ is more than the round-off of L."""
+        finest = [np.pi * axis.points / axis.length for axis in self.operator.spec.axes()]
+        noise = np.finfo(float).eps * self.operator.largest_rate
+        return np.flatnonzero(np.abs(self.speeds) * finest > noise).tolist()
 
     @functools.cached_property
     def stiffness(self) -> float:
