@@ -24,6 +24,8 @@ SECTIONS = {
     "`convergence.reference` and `convergence.check`": timing.Stepping,
     "A range in `sweep`": sections.Range,
     "`sweep.sobol`": sections.Sobol,
+    "`branch`, beside its key": sections.BranchOptions,
+    "A range in `branch`": sections.Span,
     "`regimes`": settings.Regimes,
     "`trust`": settings.Trust,
     "`figures`": settings.Figures,

@@ -35,8 +35,8 @@ class Corrector:
         family, x, before, moved = self.family, guess.copy(), math.inf, math.inf
         held = np.flatnonzero(rows[np.count_nonzero(rows, axis=1) == 1].any(axis=0))
         for _ in range(_MOST_ITERATIONS):
-            if metric.norm(np.append(x[: -family.keys], np.zeros(family.keys))) < _VANISHED:
-                x[: -family.keys] = 0  # a relative residual would never see 0 arrive
+            # A relative residual would never see 0 arrive, and round-off is no field to judge.
+            family.clear_fields(x, _VANISHED * metric.size)
             frame = family.frame(x)
             misfit, floor = frame.misfit, round_off(frame.operator)
             if misfit <= floor or before / 4 < misfit <= 100 * floor:

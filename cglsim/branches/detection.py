@@ -159,8 +159,7 @@ def _special(arc: Arc, zero: Zero, pair: Eigenpair, kind: str) -> Point:
     stretch = abs(family.ranges[0].stretch(x[-1]))
     if error * max(stretch, 1) > _ACCURACY and not zero.noisy and arc.length > FINE_STEP:
         raise Lost("a special point needs a shorter step")
-    if family.size(x) < 1e-4 * family.size(arc.solved(nodes[0]).x):
-        x[:-1] = 0
+    family.clear_fields(x, 1e-5 * arc.metric.size * arc.length)
     solved = Solved(x, family.frame(x))
     if solved.frame.misfit > 100 * round_off(solved.frame.operator) and kind != "branch_point":
         solved = arc.corrector.solve(x, arc.rows, arc.metric, arc.length / CELLS)

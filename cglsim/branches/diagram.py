@@ -5,13 +5,13 @@ from __future__ import annotations
 import dataclasses
 import itertools
 from collections.abc import Callable, Collection
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from cglsim.branches.branch import Branch
 from cglsim.branches.family import Family, Lost
-from cglsim.branches.points import Leg, Point
+from cglsim.branches.points import Leg, Line, Point
 from cglsim.branches.starting import from_branch_point, from_state
 from cglsim.branches.tracking import Curve
 from cglsim.branches.walking import Path, passes, walk
@@ -23,15 +23,6 @@ class Shelf(Protocol):
     def get(self, name: str) -> Leg | None: ...
 
     def put(self, name: str, leg: Leg) -> None: ...
-
-
-class Line(NamedTuple):
-    """A branch or a curve, from one end to the other."""
-
-    points: list[Point]
-    endings: tuple[str, str]  # at its first point, and at its last
-    details: tuple[str, str]
-    size: float
 
 
 def follow(family: Family, start: Callable[[], np.ndarray], share: float, shelf: Shelf) -> Line:

@@ -96,8 +96,13 @@ class Family:
         """The root mean square of u."""
         return math.sqrt(self._weights @ x[: -self.keys] ** 2)
 
+    def clear_fields(self, x: np.ndarray, level: float) -> None:
+        """Set to 0, in place, each field that is nowhere above this."""
+        for field in self.state(x):
+            field *= np.abs(field).max() > level
+
     def metric(self, size: float) -> Metric:
-        return Metric(np.concatenate([self._weights / size**2, np.ones(self.keys)]))
+        return Metric(np.concatenate([self._weights / size**2, np.ones(self.keys)]), size)
 
     def along_key(self, key: int) -> np.ndarray:
         return np.concatenate([np.zeros(self._weights.size), np.eye(self.keys)[key]])
@@ -107,6 +112,7 @@ class Metric(NamedTuple):
     """Changing the state by its own size is as far as crossing a key's whole range."""
 
     weights: np.ndarray
+    size: float
 
     def dot(self, a: np.ndarray, b: np.ndarray) -> float:
         return float(a @ (self.weights * b))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,9 +28,10 @@ class Point:
     residual: float
     frequencies: np.ndarray
     speeds: np.ndarray
-    tail: float  # these three say whether the grid and the interval suit the state
+    tail: float  # these four say whether the grid and the interval suit the state
     truncation: float
-    edge_level: float
+    occupancy: np.ndarray  # of each field
+    edge_level: np.ndarray
     eigenvalues: np.ndarray = field(default_factory=_nothing)  # the rightmost
     growth_error: float = math.nan
     noise: float = math.nan  # a real part below this does not count as growth
@@ -54,11 +56,9 @@ class Point:
             np.concatenate([values for name, values in rows.items() if name.startswith(which)])
             for which in ("occupancy", "edge_level")
         )
-        edge_level = float(np.nan_to_num(edges[occupancy.argmax()]))
-        frequencies, speeds = frame.real_frequencies(), frame.real_speeds()
-        return cls(
-            solved.x, tangent, frame.misfit, frequencies, speeds, tail, truncation, edge_level
-        )
+        motion = frame.real_frequencies(), frame.real_speeds()
+        fit = tail, truncation, occupancy, np.nan_to_num(edges)
+        return cls(solved.x, tangent, frame.misfit, *motion, *fit)
 
     def take(self, spectrum: Spectrum, stiffness: float) -> Point:
         self.eigenvalues = spectrum.eigenvalues[:MOST_UNSTABLE].astype(complex)
@@ -85,6 +85,15 @@ class Leg:
     step: float = FIRST_STEP
     ending: str = ""
     detail: str = ""
+
+
+class Line(NamedTuple):
+    """A branch or a curve, from one end to the other."""
+
+    points: list[Point]
+    endings: tuple[str, str]  # at its first point, and at its last
+    details: tuple[str, str]
+    size: float
 
 
 def alike(a: np.ndarray, b: np.ndarray, symmetries: Symmetries) -> bool:

@@ -17,13 +17,13 @@ _REACH = 0.2  # of a step: a solution further from the guess may be on another b
 _MOST_POINTS, _UNBOUNDED, _MEANINGLESS_TAIL = 2000, 1e4, 0.05
 _UPRIGHT, _UPRIGHT_FOR = 2e-5, 0.2  # a slope of the key, and a distance
 
-ENDINGS = {
-    "range": "it reached the end of the range",
-    "loop": "it closed into a loop",
-    "zero": "it reached the zero state",
-    "branch_point": "it met a branch of more symmetry, and beyond that is its own mirror image",
-    "zero_frequency": "its frequency fell to 0, at a Bogdanov–Takens point",
-    "no_convergence": "there was no convergence, even with the shortest step",
+ENDINGS = {  # where it ends
+    "range": "the range does",
+    "loop": "it closes into a loop",
+    "zero": "it reaches the zero state",
+    "branch_point": "it meets another branch, beyond which it is its own mirror image",
+    "zero_frequency": "its frequency falls to 0, at a Bogdanov–Takens point",
+    "no_convergence": "there is no convergence, even with the shortest step",
     "upright": "the state changes and the key no longer does, as at a Maxwell point",
     "unresolved": "the grid no longer resolves the state at all",
     "unbounded": "the state grows without bound",

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from cglsim.initial.branch_points import is_branch, read_branch_point
 from cglsim.initial.content import Content
 from cglsim.initial.coordinates import layout_of, shape_error
 from cglsim.initial.fields import renamed, sort_out
@@ -75,6 +76,7 @@ def _read(source: InitialFile, spec: RunSpec, notes: list[str]) -> np.ndarray:
     with located("initial.file"):
         try:
             read = read_snapshot if path.is_dir() else _read_file
+            read = read_branch_point if is_branch(source) else read
             return as_state(read(source, spec, notes), spec)
         except SpecError as error:
             raise SpecError(f"{path}: {error.problem}") from None

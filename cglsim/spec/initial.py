@@ -20,7 +20,17 @@ from cglsim.spec.equation import Equation
 from cglsim.spec.errors import SpecError, brief, suggestion
 from cglsim.spec.expressions import COORDINATES
 from cglsim.spec.timing import Time
-from cglsim.spec.values import Formula, OneOrMore, Real, Section, Seed, at_least, one_of, scope_of
+from cglsim.spec.values import (
+    Formula,
+    OneOrMore,
+    Real,
+    Section,
+    Seed,
+    Whole,
+    at_least,
+    one_of,
+    scope_of,
+)
 
 Generator = one_of(("numpy", "matlab"), "generator")
 Coordinate = one_of(COORDINATES, "axis")
@@ -46,6 +56,10 @@ class InitialFile(Section):
     """The axis of each index, such as [y, x], where the file does not say. Left out: x first."""
     time: Real | None = None
     """The snapshot to take from a store. Left out: the last."""
+    point: Annotated[Whole, at_least(0)] | None = None
+    """The state to take from a `branch.zarr`, by the column `point` of `branch.csv`."""
+    disturb: Real | None = None
+    """Adds that point's leading eigenvector, at this share of the largest |u|."""
     sha256: str | None = None
     """Filled in from the content. If you give it, the content must match."""
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Annotated, Any, Self
 
-from pydantic import Field, WithJsonSchema, model_validator
+from pydantic import Field, WithJsonSchema, WrapValidator, model_validator
 
 from cglsim.spec.errors import SpecError
 from cglsim.spec.run import RunSpec
@@ -14,6 +15,13 @@ from cglsim.spec.values import Count, OneOrMore, Positive, Real, Section, Seed, 
 
 Scale = one_of(("linear", "log"), "scale")
 _ANY_MAPPING = Annotated[dict[str, Any], WithJsonSchema({"type": "object"})]
+
+
+def _all_or(given: Any, numbers: Callable[[Any], Any]) -> Any:
+    return "all" if given is True or given == "all" else None if given is False else numbers(given)
+
+
+_BranchPoints = Annotated[OneOrMore[Count], WrapValidator(_all_or)]
 
 
 class Convergence(Section):
@@ -91,6 +99,13 @@ class Sobol(Section):
     """Chooses the scrambling."""
 
 
+class BranchOptions(Section):
+    track: _ANY_MAPPING | None = None
+    """A second key with its range, in which to follow the folds and Hopf points."""
+    switch: _BranchPoints | None = None
+    """The branch points at which to follow the other branch too: their numbers from 1, or `all`."""
+
+
 class StudyFile(Settings, RunSpec):
     """A cglsim study."""
 
@@ -100,5 +115,7 @@ class StudyFile(Settings, RunSpec):
     """Measure errors, orders and times."""
     sweep: _ANY_MAPPING | None = None
     """Keys to vary, by their dotted paths; also `together`, `table`, `sobol` and `continuation`."""
+    branch: _ANY_MAPPING | None = None
+    """A key with its range, in which to follow the run's final state; also `track` and `switch`."""
     dynamics: _ANY_MAPPING | None = None
     """One more run to keep and draw, given by how it differs, such as in `time` and `output`."""

@@ -19,6 +19,7 @@ from cglsim.spec.reading import overlay, read_document, resolve
 from cglsim.spec.run import RunSpec, scope_for
 from cglsim.spec.settings import Settings
 from cglsim.spec.values import Scope
+from cglsim.study.branching import Branching, BranchTask
 from cglsim.study.sections import Convergence, StudyFile
 from cglsim.study.sweep import MOST_POINTS, Sweep, Value, assign
 from cglsim.study.tasks import Comparison, Task, comparison, with_half_step
@@ -43,6 +44,7 @@ class Study:
     sweep: Sweep | None = None
     points: list[Point] = field(default_factory=list)  # without a sweep, the one point
     trajectory: Point | None = None  # a plain run, or the `dynamics` of a study
+    branch: Branching | None = None
     document: dict[str, Any] = field(default_factory=dict)  # the run, as written
 
     def spec_at(self, swept: Mapping[str, Value]) -> RunSpec:
@@ -74,6 +76,12 @@ class Study:
                     point.comparison.check,
                     *point.comparison.rows,
                 )
+        if self.branch and self.branch.charts_sweep:
+            yield self.branch.tasks[0].run
+
+    def branch_tasks(self) -> list[BranchTask]:
+        lasts = self.branch.tasks if self.branch else ()
+        return [stage for task in lasts for stage in task.stages()]
 
 
 def split(document: Mapping[str, Any]) -> tuple[dict[str, Any], Settings, dict[str, Any]]:
@@ -120,6 +128,9 @@ def load_study(source: Path | Mapping[str, Any], name: str | None = None) -> Stu
                 study.trajectory = _dynamics(study, run, sections["dynamics"])
         elif not study.sweep and not study.has_convergence:
             study.trajectory = study.points[0]
+        if "branch" in sections:
+            with located("branch"):
+                _add_branches(study, run, sections["branch"], scope)
         _require_known_observables(study)
         with located("figures"):
             settings.figures.require_suited_to(len(study.points[0].spec.domain))
@@ -211,6 +222,21 @@ def _dynamics(study: Study, run: dict[str, Any], changes: Any) -> Point:
         raise SpecError("a plain run is drawn as it is; move these keys to the top")
     spec = _run_spec(overlay(run, changes), study.path.parent)
     return _add_run(Point((), {}, spec, f"{study.name}, dynamics"), None, study.settings)
+
+
+def _add_branches(study: Study, run: dict[str, Any], section: Any, scope: Scope) -> None:
+    if study.has_convergence:
+        raise SpecError("it cannot be combined with `convergence`; use a file of its own")
+    names = study.sweep.names if study.sweep else {}
+    study.branch = branch = Branching(section, scope, names)
+    if branch.charts_sweep:
+        own = Point((), {}, _run_spec(run, study.path.parent), study.name)
+    for point in [_add_run(own, None, study.settings)] if branch.charts_sweep else study.points:
+        document = run
+        for key in names if point.values else ():
+            document = assign(document, key.split("."), point.values[names[key]])
+        assert point.run is not None
+        branch.add(document, point.run, point.values)
 
 
 def _require_known_parameters(sweep: Sweep, run: dict[str, Any]) -> None:

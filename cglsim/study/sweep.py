@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -26,7 +26,7 @@ from cglsim.study.sections import Range, Sobol, Span
 MOST_POINTS = 250_000
 _LARGEST_TABLE = 2**26
 _WORDS = ("together", "table", "sobol", "continuation")
-_TAKEN = {
+TAKEN = {
     *("status", "regime", "doubts", "seconds", "run", "message", "diverged_at", "step_change"),
     *(
         "reason",
@@ -70,8 +70,8 @@ class Sweep:
         keys = [key for factor in self.factors for key in factor.columns]
         for key in (key for key in keys if keys.count(key) > 1):
             raise SpecError("it is swept twice", key)
-        self.names = _column_names(
-            keys, _TAKEN | (_TAKEN_BY_CONVERGENCE if with_convergence else set())
+        self.names = column_names(
+            keys, TAKEN | (_TAKEN_BY_CONVERGENCE if with_convergence else set())
         )
         with located("continuation"):
             self.continued = self._continued(section.get("continuation"))
@@ -99,7 +99,7 @@ class Sweep:
     def _column(self, key: str, given: Any) -> Factor:
         if key in self._scope.parameters and not _is_key(key):
             raise SpecError(f"expected a dotted path; did you mean `parameters.{key}`?")
-        key = _normal_key(key)
+        key = normal_key(key)
         if isinstance(given, Mapping):
             span = Range.read(given, self._scope)
             _require_few(span.count or 0)
@@ -151,7 +151,7 @@ class Sweep:
         keys = []
         for cell in header.cells:
             with located(cell, path):
-                keys.append(_normal_key(cell.lower() if cell[0].isupper() else cell))
+                keys.append(normal_key(cell.lower() if cell[0].isupper() else cell))
         for key in (key for key in keys if keys.count(key) > 1):
             raise SpecError(f"the column {key} is there twice", file=path)
         cells = zip(*(row.cells for row in body), strict=True)
@@ -215,10 +215,10 @@ def _is_key(text: str) -> bool:
     return bool(shaped) and re.split(r"[.\[]", text)[0] in RunSpec.model_fields
 
 
-def _normal_key(key: str) -> str:
+def normal_key(key: str, words: Iterable[str] = _WORDS) -> str:
     if not _is_key(key):
         coefficients = [f"equation.{name}" for name in Equation.model_fields]
-        known = [*coefficients, *RunSpec.model_fields, *_WORDS]
+        known = [*coefficients, *RunSpec.model_fields, *words]
         hint = suggestion(f"equation.{key}" if key in Equation.model_fields else key, known)
         hint = "put a space after the colon" if ":" in key else hint
         raise SpecError(f"expected a dotted path into the run, such as equation.beta1; {hint}")
@@ -228,7 +228,7 @@ def _normal_key(key: str) -> str:
     return ".".join(parts)
 
 
-def _column_names(keys: list[str], taken: set[str]) -> dict[str, str]:
+def column_names(keys: list[str], taken: set[str]) -> dict[str, str]:
     """The last part of each key; or the whole of it, where the last part would be ambiguous."""
     last = [key.rpartition(".")[2] for key in keys]
     return {
@@ -258,7 +258,7 @@ def _sobol(sobol: Sobol) -> Factor:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The balance properties")
         samples = qmc.Sobol(len(sobol.ranges), rng=sobol.seed).random(sobol.count)
-    spans = {_normal_key(key): span for key, span in sobol.ranges.items()}
+    spans = {normal_key(key): span for key, span in sobol.ranges.items()}
     if len(spans) < len(sobol.ranges):
         raise SpecError("a key is swept twice", "ranges")
     columns = {key: _spread(span, samples[:, k]) for k, (key, span) in enumerate(spans.items())}

@@ -1,0 +1,95 @@
+"""Branches in the cache: finished ones as its entries, and growing ones as checkpoints."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import json
+import zipfile
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from cglsim.branches.points import Leg, Line, Point
+from cglsim.simulation.interruption import CheckpointClock
+from cglsim.store.files import replacing
+from cglsim.store.format import RunData, provenance
+from cglsim.store.run_cache import RunCache
+
+_FIELDS = {each.name: each.type for each in dataclasses.fields(Point)}
+
+
+def as_entry(lines: dict[int, Line], message: str, seconds: float) -> RunData:
+    arrays = _arrays([point for line in lines.values() for point in line.points])
+    described = [[number, len(line.points), *line[1:]] for number, line in lines.items()]
+    attrs = {"lines": described, "message": message, "seconds": seconds}
+    return RunData({name: ((name,), a) for name, a in arrays.items()}, attrs | provenance())
+
+
+def lines_of(entry: RunData) -> dict[int, Line]:
+    points = iter(_points(entry) if entry.attrs["lines"] else ())
+    return {
+        number: Line([next(points) for _ in range(count)], tuple(endings), tuple(details), size)
+        for number, count, endings, details, size in entry.attrs["lines"]
+    }
+
+
+class Checkpoints(contextlib.AbstractContextManager["Checkpoints"]):
+    """Implements `branches.diagram.Shelf`, with a file for each leg beside the cached runs."""
+
+    def __init__(self, cache: RunCache, name: str, grown: Callable[[Leg], None]) -> None:
+        self._folder, self._name, self._grown = cache.folder, name, grown
+        self._unsaved, self._clock = dict[str, Leg](), CheckpointClock()
+
+    def get(self, name: str) -> Leg | None:
+        if name in self._unsaved:
+            return self._unsaved[name]
+        try:
+            with np.load(self._folder / f"{self._name}+{name}.npz") as arrays:
+                return Leg(_points(arrays), **json.loads(str(arrays["leg"])))
+        except (OSError, EOFError, ValueError, KeyError, zipfile.BadZipFile):
+            return None
+
+    def put(self, name: str, leg: Leg) -> None:
+        self._unsaved[name] = leg
+        if self._clock.is_due():
+            self._clock.run(self._save)
+        self._grown(leg)
+
+    def discard(self) -> None:
+        self._unsaved.clear()
+        for path in self._folder.glob(f"{self._name}+*.npz"):
+            path.unlink()
+
+    def __exit__(self, *_: object) -> None:
+        self._save()
+
+    def _save(self) -> None:
+        self._folder.mkdir(parents=True, exist_ok=True)
+        for name, leg in self._unsaved.items():
+            rest = json.dumps({key: value for key, value in vars(leg).items() if key != "points"})
+            with replacing(self._folder / f"{self._name}+{name}.npz") as stream:
+                np.savez(stream, leg=rest, allow_pickle=False, **_arrays(leg.points))
+        self._unsaved.clear()
+
+
+def _arrays(points: list[Point]) -> dict[str, np.ndarray]:
+    """Each field of all the points, end to end, and where each point's part stops."""
+    arrays = {}
+    for name in _FIELDS if points else ():
+        parts = [np.ravel(getattr(point, name)) for point in points]
+        arrays[name] = np.concatenate(parts)
+        arrays[f"{name}_stops"] = np.cumsum([part.size for part in parts])
+    return arrays
+
+
+def _points(arrays: Any) -> list[Point]:
+    columns = [
+        [
+            part if kind == "np.ndarray" else part.item()
+            for part in np.split(arrays[name], arrays[f"{name}_stops"][:-1])
+        ]
+        for name, kind in _FIELDS.items()
+    ]
+    return [Point(*values) for values in zip(*columns, strict=True)]

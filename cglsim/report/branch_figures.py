@@ -1,0 +1,180 @@
+"""The bifurcation diagram, and the state and the spectrum at each special point."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.lines import Line2D
+
+from cglsim.report.look import Look
+from cglsim.report.snapshots import Snapshots
+from cglsim.report.style import CYCLE, GREY, ORANGE, RED, WIDTH, Drawing, literal, symbol
+from cglsim.spec.observable_names import describe
+from cglsim.store.format import RunData
+
+MARKS: dict[str, tuple[str, dict[str, Any]]] = {
+    "fold": ("fold", {"marker": "o", "markerfacecolor": "black"}),
+    "hopf": ("Hopf point", {"marker": "D", "markerfacecolor": RED}),
+    "branch_point": (
+        "branch point",
+        {"marker": "s", "markerfacecolor": "white", "markersize": 5.5},
+    ),
+}
+HALO: dict[str, Any] = {"color": ORANGE, "alpha": 0.3, "linewidth": 6, "zorder": 1}
+_MARK: dict[str, Any] = {"linestyle": "", "markeredgecolor": "black", "markeredgewidth": 0.6}
+_MOST_NUMBERED, _PER_FIGURE = 32, 8
+
+
+class BranchView:
+    """A branch's dataset as a table, and its states one at a time."""
+
+    def __init__(self, dataset: xr.Dataset, look: Look) -> None:
+        self.dataset, self.look = dataset, look
+        names = [n for n, values in dataset.variables.items() if values.dims == ("point",)]
+        self.table = pd.DataFrame({n: dataset[n].values for n in names if n != "spec"})
+        self.key, self.starts = dataset.attrs["followed"][0], list(dataset.attrs["starts"])
+        self.special = self.table[self.table.kind != ""]
+        self.measures = [
+            str(n) for n in self.table.select_dtypes(float) if n not in (self.key, *self.starts)
+        ]
+
+    def snapshots(self, row: int) -> Snapshots:
+        point, fields = self.dataset.isel(point=row), self.dataset.attrs["fields"]
+        axes = point[fields[0]].dims
+        nodes = [point[f"nodes_{n}" if f"nodes_{n}" in point else n].dropna(n).values for n in axes]
+        used = (None, *(slice(each.size) for each in nodes))
+        variables: dict[str, Any] = {name: ((), point[name].values[used]) for name in fields}
+        variables |= {str(n): ((), each) for n, each in zip(axes, nodes, strict=True)}
+        return Snapshots(RunData(variables | {"time": ((), [0])}, {"fields": fields}), self.look)
+
+    def title(self, row: pd.Series, names: list[str], digits: int = 6) -> str:
+        def text(value: Any) -> str:
+            return literal(
+                f"{value:.{digits}g}".replace("-", "−") if isinstance(value, float) else value
+            )
+
+        return ", ".join(f"{self.look.label(n, symbol(n))} = {text(row[n])}" for n in names)
+
+
+def diagram_drawing(view: BranchView, names: list[str] | None = None) -> Drawing:
+    look, table, key = view.look, view.table, view.key
+    asked = [name for name in look.take("observables") or () if name in view.measures]
+    names = names or asked or ["mass", "max_abs"][: 1 if look.single else 2]
+    figure, axes = look.panels(len(names), 2, 3.0, WIDTH if len(names) > 1 else 5.9)
+    caption = "Solid where stable, dashed where not. A special point has its number in branch.csv."
+    drawing = look.drawing("branch", figure, caption)
+    lines = [rows for _, rows in table.groupby([*view.starts, "branch"], sort=False)]
+    # With a sweep, a colour is a start. Without one, it is a branch.
+    labels = [
+        view.title(rows.iloc[0], view.starts) or f"branch {rows.branch.iloc[0]}" for rows in lines
+    ]
+    colours = dict(zip(dict.fromkeys(labels), itertools.cycle(CYCLE)))
+    entries = {
+        n: Line2D([], [], color=c) for n, c in colours.items() if 1 < len(colours) <= len(CYCLE)
+    }
+    neutral = GREY if len(colours) > 1 else CYCLE[0]
+    entries |= {
+        n: Line2D([], [], color=neutral, ls=s) for n, s in (("stable", "-"), ("unstable", "--"))
+    }
+    for ax, name in zip(axes, names, strict=True):
+        for rows, label in zip(lines, labels, strict=True):
+            x, y, growing = (
+                rows[key].to_numpy(),
+                rows[name].to_numpy(),
+                rows.unstable.to_numpy() > 0,
+            )
+            for part, unstable in stretches(growing):
+                ax.plot(x[part], y[part], "--" if unstable else "-", color=colours[label])
+            entries |= mark_doubts(ax, x, y, rows.doubts)
+        for kind, (label, style) in reversed(MARKS.items()):
+            if len(rows := view.special[view.special.kind == kind]):
+                (entries[label],) = ax.plot(rows[key], rows[name], **_MARK | style, zorder=3)
+        look.axis(ax, "x", key, symbol(key), key in view.dataset.attrs["logarithmic"])
+        look.axis(ax, "y", name, describe(name))
+        if len(view.special) <= _MOST_NUMBERED:
+            _number(ax, view.special[key], view.special[name], view.special.point)
+        shown = table[np.isfinite(table[name])]
+        drawing.cells += zip([ax] * len(shown), shown[key], shown[name], shown.index, strict=True)
+    look.legend(axes, entries)
+    return drawing
+
+
+def stretches(flags: np.ndarray) -> Iterator[tuple[slice, bool]]:
+    """Runs of segments that are alike. A segment is flagged if either of its ends is."""
+    start = 0
+    for flag, segments in itertools.groupby(flags[:-1] | flags[1:]):
+        stop = start + len(list(segments))
+        yield slice(start, stop + 1), bool(flag)
+        start = stop
+
+
+def mark_doubts(ax: Any, x: np.ndarray, y: np.ndarray, doubts: pd.Series) -> dict[str, Any]:
+    parts = [part for part, flag in stretches(doubts.fillna("").to_numpy() != "") if flag]
+    return {"doubtful": ax.plot(x[part], y[part], **HALO)[0] for part in parts}
+
+
+def _number(ax: Any, x: pd.Series, y: pd.Series, numbers: pd.Series) -> None:
+    """Points that would overlap share one label."""
+    ax.autoscale_view()
+    groups: list[tuple[np.ndarray, tuple[float, float], list[str]]] = []
+    for place, number in zip(zip(x, y, strict=True), numbers, strict=True):
+        at = (ax.transScale + ax.transLimits).transform(place)
+        near = [g for g in groups if (np.abs(g[0] - at) < (0.1, 0.035)).all()]
+        near[0][2].append(str(number)) if near else groups.append((at, place, [str(number)]))
+    for at, place, texts in groups:
+        side = -1 if at[0] > 0.6 else 1
+        label = ", ".join(texts) if len(texts) < 4 else f"{texts[0]} … {texts[-1]}"
+        style = {"ha": "right" if side < 0 else "left", "fontsize": "x-small", "color": GREY}
+        ax.annotate(label, place, (5 * side, 3), textcoords="offset points", **style)
+
+
+def special_drawings(view: BranchView) -> Iterator[Drawing]:
+    shown, look = view.special.head(_MOST_NUMBERED), view.look
+    note = f" The first {len(shown)} of {len(view.special)} are shown." * (
+        len(shown) < len(view.special)
+    )
+    for number, first in enumerate(range(0, len(shown), _PER_FIGURE), start=1):
+        rows, across = shown.iloc[first : first + _PER_FIGURE], 1 if look.narrow else 2
+        across = min(across, len(rows))
+        down = -(-len(rows) // across)
+        figure = look.figure(WIDTH * across / 2 + 0.5 * (across == 1), 1.75 * down + 0.1)
+        cells = figure.subfigures(down, across, squeeze=False).ravel()
+        for cell, (index, row) in zip(cells, rows.iterrows(), strict=False):
+            state, spectrum = cell.subplots(1, 2)
+            where = view.title(row, [view.key, *view.starts], 8)
+            cell.suptitle(f"{row.point}: {MARKS[row.kind][0]} at {where}", fontsize="medium")
+            _draw_state(state, view.snapshots(index), look)
+            _draw_spectrum(spectrum, view.dataset.eigenvalues[index].values, row)
+        caption = "The state at each special point, and its rightmost eigenvalues."
+        yield look.drawing("special_points" + f"_{number}" * (number > 1), figure, caption, note)
+
+
+def _draw_state(ax: Any, snapshots: Snapshots, look: Look) -> None:
+    nodes, fields = snapshots.nodes, snapshots.fields
+    if len(nodes) == 1:
+        for field in fields:
+            ax.plot(nodes[0], snapshots.values(field, 0))
+        ax.update_datalim([(nodes[0][0], 0)])
+        look.axis(ax, "y", snapshots.name, ", ".join(map(snapshots.label, fields)))
+    else:
+        values = snapshots.values(fields[0], 0)
+        values = values if values.ndim == 2 else values[..., values.shape[2] // 2]
+        mesh = snapshots.draw(ax, values, nodes[0], nodes[1], snapshots.colours(values))
+        look.colour_bar(mesh, ax, snapshots.name, snapshots.label(fields[0]))
+        look.axis(ax, "y", "y", "y")
+    look.axis(ax, "x", "x", "x")
+
+
+def _draw_spectrum(ax: Any, values: np.ndarray, row: pd.Series) -> None:
+    values = values[np.isfinite(values)][:40]
+    critical = np.abs(values.real) <= max(10 * row.growth_rate_error, 1e-6)
+    ax.axvline(0, color=GREY, linewidth=0.6)
+    ax.plot(values.real, values.imag, ".", color=CYCLE[0], markersize=3)
+    ax.plot(values.real[critical], values.imag[critical], "o", color=RED, markersize=3.5)
+    ax.set(xlabel="Re λ", ylabel="Im λ")
+    ax.margins(0.1)
