@@ -15,7 +15,7 @@ from cglsim.stability.frame import Frame
 from cglsim.stability.spectrum import spectrum_of
 from cglsim.system.symmetries import symmetries_of
 
-_AT_THE_FOLD = 1e-5
+_AT_THE_FOLD = 1e-3  # the nearest crossing within this distance is the fold's own
 
 
 class Branch:

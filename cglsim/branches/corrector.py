@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cglsim.branches.bordered import BorderedSolver, on_parts
+from cglsim.branches.bordered import BorderedSolver
 from cglsim.branches.family import Family, Lost, Metric
 from cglsim.stability.frame import Frame
 from cglsim.stability.newton import round_off
@@ -21,14 +21,9 @@ class Solved(NamedTuple):
     frame: Frame
 
 
-class Eigenpair(NamedTuple):
-    value: complex  # a float, if it is to stay real
-    vector: np.ndarray
-
-
 class Corrector:
     def __init__(self, family: Family) -> None:
-        self.family, self._solver = family, BorderedSolver()
+        self.family, self.solver = family, BorderedSolver()
 
     def solve(self, guess: np.ndarray, rows: np.ndarray, metric: Metric, reach: float) -> Solved:
         """The solution x within `reach` of the guess that has rows·x = rows·guess."""
@@ -45,7 +40,7 @@ class Corrector:
                 slopes = family.slopes(frame, x)
             rhs = np.concatenate([-frame.residual, rows @ (guess - x)])
             tolerance = min(max(floor / misfit / 10, 1e-6), 1e-2)
-            step = self._solver.solve(frame, slopes, rows, rhs, tolerance)
+            step = self.solver.solve(frame, slopes, rows, rhs, tolerance)
             step[held] = 0
             x, length = x + step, metric.norm(step)
             if not (metric.norm(x - guess) < reach and length < max(moved, 1e-7)):
@@ -59,22 +54,4 @@ class Corrector:
             self.family.slopes(at.frame, at.x),
             map(self.family.along_key, range(len(rows))),
         )
-        return np.array([self._solver.solve(at.frame, slopes, rows, t, tolerance) for t in targets])
-
-    def eigenpair(self, frame: Frame, guess: Eigenpair) -> Eigenpair:
-        """Newton's method again, on the whole grid, so the value is good to round-off."""
-        value, vector = guess.value, guess.vector / np.linalg.norm(guess.vector)
-        row, before = np.append(vector.conj(), 0)[None], math.inf
-        floor = round_off(frame.operator) + 1e-14 * frame.stiffness
-        for _ in range(_MOST_ITERATIONS):
-            residual = on_parts(frame.deflated, vector) - value * vector
-            misfit = float(np.linalg.norm(residual))
-            if misfit <= floor or before / 4 < misfit <= 1e3 * floor:
-                return Eigenpair(value, vector)
-            tolerance = min(max(floor / misfit / 10, 1e-5), 1e-2)
-            rhs = np.append(-residual, 0)
-            step = self._solver.solve(frame, -vector[None], row, rhs, tolerance, value)
-            value, vector, before = value + step[-1].item(), vector + step[:-1], misfit
-            if np.linalg.norm(vector) > 2:
-                break  # it is turning into another one
-        raise Lost("an eigenvalue could not be followed")
+        return np.array([self.solver.solve(at.frame, slopes, rows, t, tolerance) for t in targets])

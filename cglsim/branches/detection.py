@@ -10,10 +10,12 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from cglsim.branches.corrector import Eigenpair, Solved
+from cglsim.branches.cluster import cluster_of, refined
+from cglsim.branches.corrector import Solved
 from cglsim.branches.family import Lost, Metric
 from cglsim.branches.location import CELLS, STENCIL, Arc, Zero, cell_of_change, zero_near
 from cglsim.branches.points import Point
@@ -24,7 +26,14 @@ from cglsim.stability.spectrum import spectrum_of
 FINE_STEP = 1e-4  # a step this short is not refused for what it might hide
 _ACCURACY = 1e-8  # in a key; relative, if its range is shorter than 1
 _REAL = 1e-6  # of the stiffness: an imaginary part below this is round-off
+_CLUSTER = 1e-4  # of the stiffness: eigenvalues this near are followed together
 _SAME = 1e-7  # two eigenvalues that cross this near each other are one multiple eigenvalue
+
+
+class Crossing(NamedTuple):
+    zero: Zero
+    frequency: float
+    vector: np.ndarray
 
 
 def may_hide_a_pair(before: Point, here: Point, new: Point, metric: Metric) -> bool:
@@ -63,15 +72,17 @@ def turning_point(arc: Arc) -> tuple[Point, int] | None:
     first, last = zero.cell + STENCIL[[0, -1]]
     if (key(first + 1) - key(first)) * (key(last) - key(last - 1)) > 0:
         raise Lost("two folds are too close to tell apart")
-    along = Eigenpair(0.0, (arc.solved(last).x - arc.solved(first).x)[:-1])
-    point = _special(arc, zero, along, "branch_point" if _mirrored(arc, zero, along) else "fold")
+    along = (arc.solved(last).x - arc.solved(first).x)[:-1]
+    point = _special(
+        arc, Crossing(zero, 0.0, along), "branch_point" if _mirrored(arc, zero, along) else "fold"
+    )
     if point.kind == "branch_point":
         point.critical = np.empty(0)  # the other branch does not leave along it
         point.frequencies = zero.interpolate(lambda n: arc.solved(n).frame.real_frequencies())
     return point, zero.cell
 
 
-def _mirrored(arc: Arc, zero: Zero, along: Eigenpair) -> bool:
+def _mirrored(arc: Arc, zero: Zero, along: np.ndarray) -> bool:
     """Mirror images have the same mass, and the same eigenvalues."""
 
     def mass(node: int) -> float:
@@ -81,8 +92,8 @@ def _mirrored(arc: Arc, zero: Zero, along: Eigenpair) -> bool:
     if not even or abs(even.cell + even.offset - zero.cell - zero.offset) > 0.1:
         return False
     frames = (arc.solved(node).frame for node in zero.cell + STENCIL[[0, -1]])
-    left, right = (arc.corrector.eigenpair(frame, along).value.real for frame in frames)
-    return left * right > 0
+    left, right = (refined(arc.corrector.solver, f, along[None], 0.0).values[0] for f in frames)
+    return bool(left * right > 0)
 
 
 def crossings(arc: Arc, last: int = CELLS) -> list[Point]:
@@ -93,51 +104,44 @@ def crossings(arc: Arc, last: int = CELLS) -> list[Point]:
         known = (node for node in arc.examined() if 0 <= node <= last)
         cells.add(cell_of_change(functools.partial(arc.excess, number), known))
     found: list[tuple[Zero, Point]] = []
-    for zero, at in (each for cell in sorted(cells) for each in _crossings_in(arc, cell)):
-        pair = Eigenpair(
-            zero.interpolate(lambda n, at=at: at(n).value).item(), at(zero.cell).vector
-        )  # type: ignore[misc]
+    for crossing in (each for cell in sorted(cells) for each in _crossings_in(arc, cell)):
+        zero, frequency, vector = crossing
         frame = arc.solved(zero.cell).frame
         for other, point in found:
             apart = abs(zero.cell + zero.offset - other.cell - other.offset) * arc.length / CELLS
-            if (
-                apart < _SAME
-                and abs(pair.value.imag - point.angular_frequency) < _REAL * frame.stiffness
-            ):
+            if apart < _SAME and abs(frequency - point.angular_frequency) < _REAL * frame.stiffness:
                 point.multiplicity += 1
                 break
         else:
-            steady = not pair.value.imag or _only_turns(frame, pair.vector)
-            found.append((zero, _special(arc, zero, pair, "branch_point" if steady else "hopf")))
+            steady = not frequency or _only_turns(frame, vector)
+            found.append((zero, _special(arc, crossing, "branch_point" if steady else "hopf")))
     return [point for _, point in found]
 
 
-def _crossings_in(arc: Arc, cell: int) -> Iterator[tuple[Zero, Callable[[int], Eigenpair]]]:
+def _crossings_in(arc: Arc, cell: int) -> Iterator[Crossing]:
     """The growing eigenvalues at one end are tried from the axis outwards, until all are found."""
     calm, node = sorted((cell, cell + 1), key=lambda each: arc.point(each).unstable)
-    spectrum, unstable = arc.spectrum(node), arc.point(node).unstable
-    missing = unstable - arc.point(calm).unstable
+    spectrum, stiffness = arc.spectrum(node), arc.solved(node).frame.stiffness
+    unstable, noise = arc.point(node).unstable, max(arc.point(n).noise for n in (calm, node))
+    missing, followed = unstable - arc.point(calm).unstable, dict[int, Callable[[int], complex]]()
     for number in range(unstable)[::-1][: missing + 4]:
-        value, vector = complex(spectrum.eigenvalues[number]), spectrum.vector(number)
-        pair = Eigenpair(value, vector.astype(complex))
-        if abs(value.imag) < _REAL * arc.solved(node).frame.stiffness:
-            pair = Eigenpair(value.real, max(vector.real, vector.imag, key=np.linalg.norm))
-        elif value.imag < 0:
-            continue
-        at = arc.follower(node, pair)
-        zero = zero_near(arc, cell, lambda other, at=at: at(other).value.real)  # type: ignore[misc]
-        # One that vanishes further off is another cell's, unless its sign here was in doubt.
-        doubtful = (
-            value.real < 3 * arc.point(node).noise
-            or at(calm).value.real < 3 * arc.point(calm).noise
-        )
-        if zero and doubtful:
-            yield zero, at
-            missing -= 2 if pair.value.imag else 1
+        if spectrum.eigenvalues[number].imag < -_REAL * stiffness:
+            continue  # its conjugate stands for it
+        if number not in followed:
+            members, basis = cluster_of(spectrum, number, max(_CLUSTER * stiffness, 10 * noise))
+            at = arc.follower(node, basis)
+            for rank, member in enumerate(members):
+                followed[member] = lambda n, at=at, rank=rank: at(n).values[rank]  # type: ignore[misc]
+        value = followed[number]
+        if value(calm).real < 3 * noise and (zero := zero_near(arc, cell, value)):
+            frequency = abs(zero.interpolate(value).imag.item())
+            frequency *= frequency > _REAL * stiffness
+            yield Crossing(zero, frequency, spectrum.vector(number))
+            missing -= 2 if frequency else 1
         if missing <= 0:
             return
     # An eigenvalue that only rose out of the noise has crossed nothing.
-    if arc.point(calm).excess(unstable - 1) < -3 * arc.point(calm).noise:
+    if arc.excess(unstable - 1, calm) < -3 * noise:
         raise Lost("an eigenvalue jumps across the axis")
 
 
@@ -150,8 +154,9 @@ def _only_turns(frame: Frame, vector: np.ndarray) -> bool:
     return any(row[stirred].all() and not row[alive].any() for row in charges)
 
 
-def _special(arc: Arc, zero: Zero, pair: Eigenpair, kind: str) -> Point:
-    family, nodes = arc.corrector.family, zero.cell + STENCIL
+def _special(arc: Arc, crossing: Crossing, kind: str) -> Point:
+    family, zero = arc.corrector.family, crossing.zero
+    nodes = zero.cell + STENCIL
     x = zero.interpolate(lambda node: arc.solved(node).x)
     keys = np.array([arc.solved(node).x[-1] for node in nodes])
     # The fifth difference bounds what interpolation misses of the key itself.
@@ -165,5 +170,5 @@ def _special(arc: Arc, zero: Zero, pair: Eigenpair, kind: str) -> Point:
         solved = arc.corrector.solve(x, arc.rows, arc.metric, arc.length / CELLS)
     point = Point.at(solved, arc.guess((zero.cell + zero.offset) / CELLS, 1))
     point.kind, point.error, point.multiplicity = kind, max(error, 1e-15) * stretch, 1
-    point.angular_frequency, point.critical = float(pair.value.imag), pair.vector
+    point.angular_frequency, point.critical = crossing.frequency, crossing.vector
     return point.take(spectrum_of(solved.frame, every_unstable=True), solved.frame.stiffness)

@@ -61,7 +61,7 @@ def track(family: Family, branches: dict[int, Line], share: float, shelf: Shelf)
         for place, origin in enumerate(line.points):
             if origin.kind not in ("fold", "hopf"):
                 continue
-            size = max(line.size, family.size(np.append(origin.x, 0)))
+            size = max(line.size, family.scale(np.append(origin.x, 0)))
             curve = Curve(family, origin, share, size)
             try:
                 first = curve.first()

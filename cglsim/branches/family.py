@@ -96,6 +96,14 @@ class Family:
         """The root mean square of u."""
         return math.sqrt(self._weights @ x[: -self.keys] ** 2)
 
+    def scale(self, x: np.ndarray) -> float:
+        """What a change of the state is measured against: not the background that a pulse is on."""
+        u, size = self.state(x), self.size(x)
+        relief = self.size(
+            np.append(reals(u - u.mean(tuple(range(1, u.ndim)), keepdims=True)), x[-self.keys :])
+        )
+        return max(relief, size / 5) if relief > size / 50 else size
+
     def clear_fields(self, x: np.ndarray, level: float) -> None:
         """Set to 0, in place, each field that is nowhere above this."""
         for field in self.state(x):

@@ -7,6 +7,7 @@ singular; and leaving out one of the six tells the error.
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterable
@@ -15,7 +16,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from cglsim.branches.corrector import Corrector, Eigenpair, Solved
+from cglsim.branches.cluster import Cluster, refined
+from cglsim.branches.corrector import Corrector, Solved
 from cglsim.branches.family import Metric
 from cglsim.branches.points import Point
 from cglsim.branches.predictor import between
@@ -65,15 +67,13 @@ class Arc:
     def examined(self) -> list[int]:
         return list(self._points)
 
-    def follower(self, node: int, guess: Eigenpair) -> Callable[[int], Eigenpair]:
-        """One eigenvalue as a function of the node, followed from neighbour to neighbour."""
-        pairs = {node: self.corrector.eigenpair(self.solved(node).frame, guess)}
+    def follower(self, node: int, basis: np.ndarray) -> Callable[[int], Cluster]:
+        """Some eigenvalues as a function of the node, followed from neighbour to neighbour."""
 
-        def at(other: int) -> Eigenpair:
-            if other not in pairs:
-                neighbour = at(other + (1 if other < node else -1))
-                pairs[other] = self.corrector.eigenpair(self.solved(other).frame, neighbour)
-            return pairs[other]
+        @functools.cache
+        def at(other: int) -> Cluster:
+            guess = basis if other == node else at(other + (1 if other < node else -1)).basis
+            return refined(self.corrector.solver, self.solved(other).frame, guess)
 
         return at
 
@@ -106,10 +106,10 @@ def cell_of_change(f: Callable[[int], float], known: Iterable[int]) -> int:
     return low
 
 
-def zero_near(arc: Arc, cell: int, f: Callable[[int], float], order: int = 0) -> Zero | None:
-    """Of f, or of its derivative of that order. None if there is none near."""
+def zero_near(arc: Arc, cell: int, f: Callable[[int], complex], order: int = 0) -> Zero | None:
+    """Of the real part of f, or of its derivative of that order. None if there is none near."""
     for _ in range(4):
-        values = np.array([f(cell + node) for node in STENCIL])
+        values = np.array([f(cell + node).real for node in STENCIL])
         fine, coarse = (Polynomial.fit(STENCIL[:n], values[:n], n - 1) for n in (6, 5))
         fine, coarse = fine.deriv(order), coarse.deriv(order)
         slope = fine.deriv()

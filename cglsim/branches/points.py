@@ -63,7 +63,7 @@ class Point:
     def take(self, spectrum: Spectrum, stiffness: float) -> Point:
         self.eigenvalues = spectrum.eigenvalues[:MOST_UNSTABLE].astype(complex)
         self.growth_error, self.mode = spectrum.error, spectrum.mode
-        self.noise = float(np.clip(spectrum.error, 1e-9 * stiffness, 1e-4 * stiffness))
+        self.noise = float(np.clip(spectrum.noise, 1e-9 * stiffness, 1e-4 * stiffness))
         return self
 
     @property

@@ -41,16 +41,18 @@ def from_state(branch: Branch, u: np.ndarray, share: float) -> Leg:
     point = branch.first(Solved(x, family.frame(x)), along_key)
     if point.unstable and np.abs(solution.frame.u - u).max() > _NEAR * peak:
         raise NoStart(f"the run is not steady: it only passes near an unstable state. {advice}")
-    return Leg([point], family.size(x) or family.size(point.tangent) / 4 or 1.0)
+    return Leg([point], family.scale(x) or family.size(point.tangent) / 4 or 1.0)
 
 
 def from_branch_point(branch: Branch, origin: Point, size: float) -> list[Leg]:
     """The ways out along the other branch: two, or one if they are mirror images."""
     family = branch.family
     if origin.critical.size:
-        direction = np.append(origin.critical.real, 0)
+        direction = np.append(
+            max(origin.critical.real, origin.critical.imag, key=np.linalg.norm), 0
+        )
         size = (
-            max(size, family.size(origin.x))
+            max(size, family.scale(origin.x))
             if origin.x[:-1].any()
             else _felt(family, origin, direction)
         )

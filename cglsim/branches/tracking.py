@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from cglsim.branches.corrector import Corrector, Eigenpair, Solved
+from cglsim.branches.cluster import refined
+from cglsim.branches.corrector import Corrector, Solved
 from cglsim.branches.family import Family, Lost, Metric
 from cglsim.branches.points import Point
 
@@ -39,14 +40,16 @@ class Curve:
         travelled = metric.dot(guess - near.x, near.tangent) / metric.dot(
             near.tangent, near.tangent
         )
-        pair = Eigenpair(1j * (near.angular_frequency + travelled * near.quickening), near.critical)
+        expected: complex | None = 1j * float(near.angular_frequency + travelled * near.quickening)
+        basis = near.critical[None].astype(complex)
 
         def test(at: Solved) -> complex:
             """Its real part vanishes on the curve."""
-            nonlocal pair
+            nonlocal basis, expected
             if near.kind == "hopf":
-                pair = self._corrector.eigenpair(at.frame, pair)
-                return pair.value
+                values, basis = refined(self._corrector.solver, at.frame, basis, expected)
+                expected = None
+                return complex(values[0])
             # At a fold the surface stands upright over the plane of the keys. Unlike an
             # eigenvalue, this stays smooth where a second eigenvalue reaches 0.
             return float(np.linalg.det(self._corrector.tangents(at, rows, 1e-11)[:, -2:]))
@@ -74,7 +77,7 @@ class Curve:
         else:
             raise Lost("the secant method did not converge")
 
-        vector = pair.vector
+        vector = basis[0]
         along, across = self._corrector.tangents(solved, rows)
         onward = slope(along)
         sideways = -onward.real / rise.real

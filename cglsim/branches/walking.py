@@ -53,7 +53,7 @@ def walk(path: Path, leg: Leg, stepped: Callable[[], None]) -> None:
     while not leg.ending:
         here = leg.points[-1]
         before = next((p for p in reversed(leg.points[:-1]) if p.kind == here.kind), None)
-        metric = family.metric(max(leg.size, family.size(here.x)))
+        metric = family.metric(max(leg.size, family.scale(here.x)))
         shares, pace = here.x[-family.keys :], metric.unit(here.tangent)[-family.keys :]
         if (((shares <= 0) & (pace < 0)) | ((shares >= 1) & (pace > 0))).any():
             leg.ending = "range"

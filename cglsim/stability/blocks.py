@@ -48,10 +48,12 @@ def spectrum_by_blocks(frame: Frame) -> Spectrum | None:
     kept = kept[rightmost_first(values.ravel()[kept])]
 
     def vector(number: int) -> np.ndarray:
-        at = kept[number] // values.shape[1]
+        at, place = divmod(kept[number], values.shape[1])
         own, vectors = np.linalg.eig(blocks[at])
         alone = np.zeros((2 * len(u), len(blocks)), complex)
-        alone[:, at] = vectors[:, np.abs(own - values.ravel()[kept[number]]).argmin()]
+        # Of two equal eigenvalues in a block, each gets a vector of its own.
+        apart = np.abs(own - values[at, place]) + error * (np.arange(own.size) != place)
+        alone[:, at] = vectors[:, apart.argmin()]
         parts = modes.synthesise(alone.reshape(-1, *u.shape[1:]))
         real, imag = (carrier * (p[: len(u)] + 1j * p[len(u) :]) for p in (parts.real, parts.imag))
         return reals(real) + 1j * reals(imag)
@@ -59,7 +61,7 @@ def spectrum_by_blocks(frame: Frame) -> Spectrum | None:
     vectors = np.linalg.eig(blocks[kept[0] // values.shape[1]])[1]
     # Two eigenvalues that meet, as in a conservative equation, are far more sensitive.
     error = min(error * np.linalg.cond(vectors), np.sqrt(error * _far(frame)))
-    return Spectrum(values.ravel()[kept], error, frame.state(vector(0).real), vector)
+    return Spectrum(values.ravel()[kept], error, frame.state(vector(0).real), vector, error)
 
 
 def _far(frame: Frame) -> float:

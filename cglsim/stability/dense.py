@@ -92,23 +92,29 @@ def dense_spectrum(frame: Frame, modes: KeptModes) -> Spectrum:
         frame.deflated(vector.real) + 1j * frame.deflated(vector.imag) - values[0] * vector
     )
     disturbance = 10 * np.finfo(float).eps * frame.operator.largest_rate + 10 * frame.misfit
-    disturbance += frame.asymmetry() + left_out**2 / frame.stiffness
-    condition = 1 / max(abs(left.conj() @ right), 1e-300)
-    error = min(disturbance * condition, np.sqrt(disturbance * frame.stiffness))
+    disturbance += left_out**2 / frame.stiffness
+    condition, asymmetry = 1 / max(abs(left.conj() @ right), 1e-300), frame.asymmetry()
+    error, noise = (
+        float(min(total * condition, np.sqrt(total * frame.stiffness)))
+        for total in (disturbance + asymmetry, disturbance + asymmetry**2 / frame.stiffness)
+    )
     return Spectrum(
         values,
-        float(error),
+        error,
         frame.state(vector.real),
-        lambda number: on_grid(_eigenvectors(matrix, values[number])[0]),
+        lambda number: on_grid(_eigenvectors(matrix, values[number], number)[0]),
+        noise,
     )
 
 
-def _eigenvectors(matrix: np.ndarray, value: complex) -> tuple[np.ndarray, np.ndarray]:
-    """The right one and the left one, by inverse iteration."""
+def _eigenvectors(
+    matrix: np.ndarray, value: complex, seed: int = 0
+) -> tuple[np.ndarray, np.ndarray]:
+    """The right one and the left one, by inverse iteration. A multiple value has one per seed."""
     beside = value + 1e-13 * (np.abs(matrix).max() or 1)
     with warnings.catch_warnings(action="ignore"):
         factors = scipy.linalg.lu_factor(matrix - beside * np.eye(len(matrix)), check_finite=False)
-    right = left = np.random.default_rng(0).normal(size=len(matrix)).astype(complex)
+    right = left = np.random.default_rng(seed).normal(size=len(matrix)).astype(complex)
     for _ in range(2):
         right, left = (scipy.linalg.lu_solve(factors, v, t) for v, t in ((right, 0), (left, 2)))
         right, left = right / np.linalg.norm(right), left / np.linalg.norm(left)

@@ -18,6 +18,7 @@ class Spectrum:
     error: float  # of the growth rate
     mode: np.ndarray  # the real part of the leading eigenvector, as a state
     vector: Callable[[int], np.ndarray]  # the eigenvector of that number, over (Re u, Im u)
+    noise: float  # the error, without the first-order bound on what the grid does to a shift
 
     @property
     def growth_rate(self) -> float:

@@ -45,6 +45,7 @@ def leading_spectrum(frame: Frame, most_steps: int, every_unstable: bool = False
         float(error + frame.asymmetry()),
         frame.state(space @ mixtures[:, order[0]].real),
         lambda number: space @ mixtures[:, order[number]],
+        float(error),
     )
 
 
@@ -86,7 +87,7 @@ def _power_iteration(
     # A sum over a band decays by a power of the time, besides its exponential.
     error = 3 * abs(last - third) + frame.u.ndim / (count * duration)
     return vector, Spectrum(
-        np.array([last + 0j]), float(error), frame.state(vector), lambda _: vector
+        np.array([last + 0j]), float(error), frame.state(vector), lambda _: vector, float(error)
     )
 
 
