@@ -23,6 +23,7 @@ from cglsim.store.run_cache import Reader, RunCache, evidence_name
 
 _HOMES = dict.fromkeys(("work_precision", "convergence", "tolerance"), "convergence.csv")
 _HOMES |= dict.fromkeys(("regimes", "gallery"), "sweep.zarr")
+_HOMES |= dict.fromkeys(("branch", "special_points", "curves"), "branch.zarr")
 
 
 def result_path(path: Path, show: str | None = None) -> Path:
@@ -30,13 +31,15 @@ def result_path(path: Path, show: str | None = None) -> Path:
     if path.is_file() and path.suffix.lower() in (".yaml", ".yml", ".json"):
         raise SpecError("this is a study; run it first, and then name its results", file=path)
     names = ["trajectory.zarr", "sweep.zarr", "convergence.csv"]
-    names.insert(0, _HOMES.get(show or "", names[0]))
+    usual = "branch.zarr" if not show and not (path / "sweep.zarr").exists() else names[0]
+    names.insert(0, _HOMES.get(show or "", usual))
     return next((path / name for name in names if (path / name).exists()), path)
 
 
 def study_dataset(folder: Path) -> xr.Dataset:
-    if (folder / "sweep.zarr").exists():
-        return xr.open_zarr(folder / "sweep.zarr", chunks=None)
+    for store in (folder / "sweep.zarr", folder / "branch.zarr"):
+        if store.exists():
+            return xr.open_zarr(store, chunks=None)
     if not (folder / "convergence.csv").exists():
         return open_dataset(folder / "trajectory.zarr")
     table = read_convergence(folder / "convergence.csv")

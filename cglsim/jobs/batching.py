@@ -11,7 +11,7 @@ from cglsim.spec.identity import digest, run_name
 from cglsim.study.study import Study
 from cglsim.study.tasks import Task
 
-Kind = Literal["prerun", "reference", "timed", "run", "points"]
+Kind = Literal["prerun", "reference", "timed", "run", "points", "branch"]
 
 _SHORTEST_JOB = 6.0  # seconds; starting a job takes one or two
 _FEW = 8  # up to this many runs of a kind, each may have the whole machine
@@ -49,6 +49,7 @@ class Job:
                 "requests": sorted(task.requests),
                 "timed": task.timed,
                 "packed": self.packs(task),
+                "branch": task if self.kind == "branch" else None,
             }
             for task in self.tasks
         ]
@@ -56,7 +57,7 @@ class Job:
 
     def packs(self, task: Task) -> bool:
         small = task.cost.disk <= _PACKED_BYTES and task.cost.core_seconds <= _PACKED_SECONDS
-        return small and self.kind != "run"
+        return self.kind == "branch" or (small and self.kind != "run")
 
 
 class Batcher:
@@ -79,7 +80,8 @@ class Batcher:
         self._batch("reference", [t for c in comparisons for t in (c.reference, c.check)], tolerant)
         self._batch("timed", [task for task in tasks if task.timed], tolerant)
         self._batch("points", tasks, tolerant)
-        return self._jobs_of(task for layer in layers for task in layer)
+        self._batch("branch", branches := study.branch_tasks(), tolerant)
+        return self._jobs_of(task for layer in (*layers, branches) for task in layer)
 
     def _batch(self, kind: Kind, tasks: Iterable[Task], tolerant: bool) -> None:
         tasks = list(tasks)

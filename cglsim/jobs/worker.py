@@ -123,6 +123,15 @@ class Worker:
             identity = {"run": name, "spec": json.dumps(entry["spec"]), "fields": spec.field_names}
             cache.pack(name, RunData({}, outcome | identity | provenance()))
 
+    def _follow(self, entry: dict[str, Any]) -> None:
+        from cglsim.jobs.branching import compute
+
+        def progress(share: float) -> None:
+            self.advanced = True
+            self._show(entry["seconds"] * share)
+
+        compute(entry["branch"], self._cache, self._threads, progress)
+
     def _store(self, run: Run, entry: dict[str, Any]) -> None:
         cache, end = self._cache, run.spec.time.end
         cache.save()  # a long run should not keep finished ones waiting

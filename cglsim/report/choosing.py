@@ -12,8 +12,9 @@ import xarray as xr
 
 from cglsim.analysis.lookup import runs_of
 from cglsim.analysis.tables import read_convergence
-from cglsim.report import gallery, run_figures, sweep_figures
+from cglsim.report import branch_figures, gallery, run_figures, sweep_figures
 from cglsim.report.convergence_figures import convergence_drawing, diagrams_of
+from cglsim.report.curve_figures import curve_drawing
 from cglsim.report.look import Look
 from cglsim.report.regime_map import regime_drawing
 from cglsim.report.spectrum_figure import eigenvalue_drawings
@@ -34,7 +35,7 @@ def result_at(path: Path) -> Result:
 
 
 def result_in(dataset: xr.Dataset) -> Result:
-    if "swept" in dataset.attrs and "regime" in dataset:
+    if ("swept" in dataset.attrs and "regime" in dataset) or "followed" in dataset.attrs:
         return dataset
     if "reference_error" in dataset:
         table = dataset.to_dataframe().reset_index(drop=True)
@@ -75,7 +76,7 @@ def draw(result: Result, show: str | None, look: Look) -> Drawing:
     if isinstance(result, RunData):
         return _of_run(result, show, look)
     if isinstance(result, xr.Dataset):
-        return _of_sweep(result, show, look)
+        return (_of_branch if "followed" in result.attrs else _of_sweep)(result, show, look)
     names = diagrams_of(result)
     return convergence_drawing(result, _one_of(show, names), look)
 
@@ -104,6 +105,20 @@ def _of_run(run: RunData, show: str | None, look: Look) -> Drawing:
     ):
         return drawing
     raise SpecError("this run has too few samples of its observables to draw")
+
+
+def _of_branch(dataset: xr.Dataset, show: str | None, look: Look) -> Drawing:
+    if not dataset.sizes.get("point"):
+        raise SpecError("there is no branch here to draw")
+    view = branch_figures.BranchView(dataset, look)
+    others = ["special_points"] * (len(view.special) > 0 and not look.single)
+    others += ["curves"] * bool(dataset.sizes.get("curve_point"))
+    show = _one_of(show, ["branch", *others, *view.measures])
+    if show == "curves":
+        return curve_drawing(dataset, look)
+    if show == "special_points":
+        return next(branch_figures.special_drawings(view))
+    return branch_figures.diagram_drawing(view, None if show == "branch" else [show])
 
 
 def _of_sweep(dataset: xr.Dataset, show: str | None, look: Look) -> Drawing:

@@ -38,8 +38,8 @@ def curve_drawing(dataset: xr.Dataset, look: Look) -> Drawing:
 
 def draw_on_map(ax: Any, layout: SweepLayout) -> dict[str, Any]:
     """If the study tracked them in the map's own two keys. Returns entries for the legend."""
-    path, (x, y) = Path(layout.source).with_name("curves.csv"), (layout.x.name, layout.y.name)
-    table = pd.read_csv(path) if path.exists() else pd.DataFrame()
+    path, x, y = Path(layout.source).parent / "curves.csv", layout.x.name, layout.y.name
+    table = pd.read_csv(path) if layout.source and path.exists() else pd.DataFrame()
     if not {x, y} <= set(table) or set(layout.names) != {x, y}:
         return {}
     lines = [rows for _, rows in table.groupby("curve")]

@@ -1,9 +1,9 @@
-"""Small pictures of a sweep's runs: a figure of some of them, and a sheet of all for the page."""
+"""Small pictures of runs and states: a figure of some of them, and a sheet of all for the page."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,6 +11,8 @@ import matplotlib as mpl
 import numpy as np
 from PIL import Image
 
+from cglsim.report.branch_figures import BranchView
+from cglsim.report.look import Look
 from cglsim.report.run_figures import SPACE_TIME_SNAPSHOTS
 from cglsim.report.snapshots import QUANTITIES, Snapshots
 from cglsim.report.style import WIDTH, Drawing, literal, spread
@@ -47,12 +49,6 @@ def picture(layout: SweepLayout, quantity: str, run_at: RunAt, row: int, size: i
     fields = snapshots.fields[: 1 if signed else None]
     what = " + ".join(map(snapshots.label, fields))
 
-    def resampled(values: np.ndarray, places: np.ndarray, axis: int) -> np.ndarray:
-        even = np.linspace(places[0], places[-1], size)
-        return values.take(
-            np.interp(even, places, np.arange(places.size)).round().astype(int), axis
-        )
-
     over_time = len(nodes) == 1 and snapshots.times.size >= SPACE_TIME_SNAPSHOTS
     if decayed and (not over_time or snapshots.quantity.bound):
         return (
@@ -73,15 +69,24 @@ def picture(layout: SweepLayout, quantity: str, run_at: RunAt, row: int, size: i
     scale = (
         "" if snapshots.quantity.bound else f"{norm.vmin:.2g} to {norm.vmax:.2g}".replace("-", "−")
     )
-    values = resampled(np.ma.filled(norm(values), 0).clip(0, 1), nodes[0], 0)
-    if len(nodes) == 1:
-        below = np.linspace(1.1, 0, size)[:, None] <= values
-        return Picture(np.where(below, 0.3, np.nan), f"a graph of {what} against x", scale)
-    return Picture(resampled(values, nodes[1], 1).T[::-1], what, scale)
+    what = f"a graph of {what} against x" if len(nodes) == 1 else what
+    return Picture(_square(np.ma.filled(norm(values), 0).clip(0, 1), nodes, size), what, scale)
 
 
-def _colours(layout: SweepLayout, quantity: str) -> Any:
-    return mpl.colormaps[layout.look.colours("", (), colormap=QUANTITIES[quantity].colours)["cmap"]]
+def _square(values: np.ndarray, nodes: list[np.ndarray], size: int) -> np.ndarray:
+    """Of values from 0 to 1: a graph in 1D, a map in 2D, and the middle plane in 3D."""
+    values = values if values.ndim < 3 else values[..., values.shape[2] // 2]
+    for axis, places in enumerate(nodes[:2]):
+        even = np.linspace(places[0], places[-1], size)
+        nearest = np.interp(even, places, np.arange(places.size)).round().astype(int)
+        values = values.take(nearest, axis)
+    if values.ndim == 1:
+        return np.where(np.linspace(1.1, 0, size)[:, None] <= values, 0.3, np.nan)
+    return values.T[::-1]
+
+
+def _colours(look: Look, quantity: str) -> Any:
+    return mpl.colormaps[look.colours("", (), colormap=QUANTITIES[quantity].colours)["cmap"]]
 
 
 def gallery_drawing(layout: SweepLayout, run_at: RunAt) -> Drawing:
@@ -107,7 +112,7 @@ def gallery_drawing(layout: SweepLayout, run_at: RunAt) -> Drawing:
         row = layout.table.loc[chosen[line, column]]
         each = picture(layout, quantity, run_at, chosen[line, column], _GALLERY_PIXELS)
         shown = each if row.status == "ok" and each.what else shown
-        ax.imshow(each.values, _colours(layout, quantity), vmin=0, vmax=1, interpolation="none")
+        ax.imshow(each.values, _colours(look, quantity), vmin=0, vmax=1, interpolation="none")
         ax.set(xticks=[], yticks=[])
         ax.text(0.03, 0.03, each.scale, va="bottom", transform=ax.transAxes, **_TAG)
         if row.regime in ("decayed", "diverged", "failed"):
@@ -129,16 +134,34 @@ def gallery_drawing(layout: SweepLayout, run_at: RunAt) -> Drawing:
 
 def write_sheets(layout: SweepLayout, rows: list[int], run_at: RunAt, folder: Path) -> None:
     quantity = quantity_for(layout)
-    colours = _colours(layout, quantity)(np.linspace(0, 1, 63), bytes=True)[:, :3]
-    palette = colours.tobytes() + bytes([255] * 3)
-    for number in range(math.ceil(len(rows) / SHEET_SIDE**2)):
+    pictures = (picture(layout, quantity, run_at, row, THUMBNAIL).values for row in rows)
+    save_sheets(pictures, _colours(layout.look, quantity), folder / "thumbnails")
+
+
+def write_branch_sheets(view: BranchView, folder: Path) -> None:
+    """All on one scale, so that pointing along the branch shows the state grow."""
+    every = [view.snapshots(row) for row in view.table.index]
+    states = [
+        s.values(s.fields[0], 0) if s.quantity.signed else sum(s.values(f, 0) for f in s.fields)
+        for s in every
+    ]
+    low, high = every[0].limits(max(np.abs(values).max() for values in states))
+    pictures = (
+        _square((values - low) / (high - low), snapshots.nodes, THUMBNAIL)
+        for values, snapshots in zip(states, every, strict=True)
+    )
+    save_sheets(pictures, _colours(view.look, every[0].name), folder / "thumbnails_branch")
+
+
+def save_sheets(pictures: Iterator[np.ndarray], colour_map: Any, stem: Path) -> None:
+    palette = colour_map(np.linspace(0, 1, 63), bytes=True)[:, :3].tobytes() + bytes([255] * 3)
+    for number, first in enumerate(pictures):
         sheet = np.zeros((SHEET_SIDE, THUMBNAIL, SHEET_SIDE, THUMBNAIL), np.uint8)
-        for place, row in enumerate(rows[number * SHEET_SIDE**2 :][: SHEET_SIDE**2]):
-            values = picture(layout, quantity, run_at, row, THUMBNAIL).values
+        for place, values in enumerate([first, *itertools.islice(pictures, SHEET_SIDE**2 - 1)]):
             sheet[place // SHEET_SIDE, :, place % SHEET_SIDE] = np.where(
                 np.isnan(values), 63, values * 62.99
             )
         image = Image.fromarray(sheet.reshape(SHEET_SIDE * THUMBNAIL, -1))
         image.putpalette(palette)
         # Not PNG, which `snakemake --report` would list among the figures.
-        image.save(folder / f"thumbnails_{number}.gif", optimize=False)
+        image.save(f"{stem}_{number}.gif", optimize=False)

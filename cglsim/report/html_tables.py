@@ -58,5 +58,20 @@ def sweep_html(table: pd.DataFrame, swept: list[str], observables: list[str]) ->
     return _table("Points", "sweep.csv", list(map(describe, names)), rows, len(table))
 
 
+def special_html(table: pd.DataFrame, starts: list[str], key: str) -> dict[str, Any]:
+    names = ["point", *starts, "branch", "kind", key, "mass", "max_abs", "frequency"]
+    names += ["hopf_frequency", "multiplicity", "doubts"]
+    rows = [
+        {
+            "cells": [text(row[n], ".9g" if n == key else ".7g") for n in names],
+            "doubtful": bool(row["doubts"]),
+        }
+        for row in table.head(_MOST_ROWS).to_dict("records")
+    ]
+    return _table(
+        "Special points", "bifurcations.csv", list(map(describe, names)), rows, len(table)
+    )
+
+
 def _table(title: str, file: str, header: list[str], rows: list[Any], total: int) -> dict[str, Any]:
     return {"title": title, "file": file, "header": header, "rows": rows, "total": total}

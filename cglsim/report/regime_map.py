@@ -10,6 +10,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from cglsim.report.curve_figures import draw_on_map
 from cglsim.report.stability_line import draw_stability_line
 from cglsim.report.style import REGIME_COLOURS, Drawing
 from cglsim.report.sweep_layout import Scale, SweepLayout
@@ -56,6 +57,7 @@ def regime_drawing(layout: SweepLayout) -> Drawing:
             keys["Benjamin–Feir line"] = Line2D(
                 [], [], color="black", linestyle="--", linewidth=0.8
             )
+        keys |= draw_on_map(ax, layout)
         layout.label_axes(ax)
         keys |= draw_stability_line(ax, layout, rows)
         ax.set_title(title)

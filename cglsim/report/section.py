@@ -7,12 +7,14 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from cglsim.analysis.lookup import runs_of
 from cglsim.analysis.tables import read_convergence
-from cglsim.report import gallery, html_tables, run_figures, sweep_figures
+from cglsim.report import branch_figures, gallery, html_tables, run_figures, sweep_figures
 from cglsim.report.convergence_figures import convergence_drawing, diagrams_of
+from cglsim.report.curve_figures import curve_drawing
 from cglsim.report.look import Look
 from cglsim.report.regime_map import regime_drawing
 from cglsim.report.spectrum_figure import eigenvalue_drawings
@@ -35,6 +37,8 @@ def draw_study(study: Study, folder: Path, cache: RunCache) -> list[str]:
     with look.styled():
         if study.has_sweep_table:
             section.add_sweep()
+        if study.branch:
+            section.add_branch()
         if study.has_convergence:
             section.add_convergence()
         section.add_prerun()
@@ -122,14 +126,66 @@ class _Section:
         table, names = layout.table, sweep_figures.observables_to_draw(layout)
         regimes = regime_drawing(layout)
         self._save([regimes])
-        pointer = self.content["figures"][-1]["pointer"] = _pointer(regimes, layout, names)
+        told = table[[*layout.names, "regime", "reason", "doubts", *names]]
+        self._point_at(
+            regimes, told, range(len(regimes.cells)), "thumbnails", "a cell to see its run"
+        )
         self._save(sweep_figures.observable_drawings(layout, names))
         with runs_of(store, table.run) as run_at:
             self._save([gallery.gallery_drawing(layout, run_at)])
             gallery.write_sheets(layout, [cell[3] for cell in regimes.cells], run_at, self._folder)
-        pointer["side"] = gallery.SHEET_SIDE
         self.content["tables"].append(html_tables.sweep_html(table, layout.names, names))
         self._note_machine(next(self._study.tasks()))
+
+    def add_branch(self) -> None:
+        dataset = xr.open_zarr(self._folder.parent / "branch.zarr", chunks=None)
+        if not dataset.sizes["point"]:
+            return
+        view = branch_figures.BranchView(dataset, self._look)
+        self._save([diagram := branch_figures.diagram_drawing(view)])
+        names = [
+            "point",
+            *view.starts,
+            view.key,
+            "kind",
+            "mass",
+            "max_abs",
+            "growth_rate",
+            "doubts",
+        ]
+        rows = [cell[3] for cell in diagram.cells]
+        self._point_at(
+            diagram, view.table[names], rows, "thumbnails_branch", "the branch to see its state"
+        )
+        gallery.write_branch_sheets(view, self._folder)
+        if dataset.sizes.get("curve_point"):
+            self._save([curve_drawing(dataset, self._look)])
+        self._save(branch_figures.special_drawings(view))
+        if len(view.special):
+            self.content["tables"].append(
+                html_tables.special_html(view.special, view.starts, view.key)
+            )
+
+    def _point_at(
+        self, drawing: Drawing, told: pd.DataFrame, pictures: Iterable[int], sheets: str, hint: str
+    ) -> None:
+        """Where each cell of the last figure is, from the top left, and what the page says of it."""
+        to_figure, rows = drawing.figure.transFigure.inverted(), told.to_dict("index")
+        panels: dict[Any, dict[str, Any]] = {}
+        for number, (ax, x, y, row) in zip(pictures, drawing.cells, strict=True):
+            if ax not in panels:
+                left, bottom, right, top = ax.get_position().extents
+                panels[ax] = {"box": [left, 1 - top, right, 1 - bottom], "cells": []}
+            across, up = to_figure.transform(ax.transData.transform((x, y)))
+            values = [html_tables.text(value, ".6g") for value in rows[row].values()]
+            panels[ax]["cells"].append([round(across, 5), round(1 - up, 5), int(number), values])
+        self.content["figures"][-1]["pointer"] = {
+            "names": list(map(describe, told)),
+            "panels": list(panels.values()),
+            "side": gallery.SHEET_SIDE,
+            "sheets": sheets,
+            "hint": hint,
+        }
 
     def _note_machine(self, task: Task) -> None:
         attrs = self._cache.get(task.name).attrs if task.name in self._cache else provenance()
@@ -151,19 +207,3 @@ def _stepping(task: Task) -> str:
     return f"{time.method} with " + (
         f"{time.steps} steps" if time.steps else f"a tolerance of {time.tolerance:g}"
     )
-
-
-def _pointer(drawing: Drawing, layout: SweepLayout, observables: list[str]) -> dict[str, Any]:
-    """Where each cell is in the picture, from the top left, and what the page says about it."""
-    to_figure = drawing.figure.transFigure.inverted()
-    names = [*layout.names, "regime", "reason", "doubts", *observables]
-    rows = layout.table[names].to_dict("index")
-    panels: dict[Any, dict[str, Any]] = {}
-    for number, (ax, x, y, row) in enumerate(drawing.cells):
-        if ax not in panels:
-            left, bottom, right, top = ax.get_position().extents
-            panels[ax] = {"box": [left, 1 - top, right, 1 - bottom], "cells": []}
-        across, up = to_figure.transform(ax.transData.transform((x, y)))
-        values = [html_tables.text(rows[row][name], ".6g") for name in names]
-        panels[ax]["cells"].append([round(across, 5), round(1 - up, 5), number, values])
-    return {"names": list(map(describe, names)), "panels": list(panels.values())}

@@ -64,6 +64,7 @@ class SweepLayout:
             **{"": ""},  # the key of an axis along which nothing varies
         )
         self.crossings = json.loads(dataset.attrs.get("crossings", "[]"))
+        self.source: str = dataset.encoding.get("source", "")
         self.names: list[str] = dataset.attrs["swept"]
         along = {dim: [name for name in self.names if dataset[name].dims == (dim,)] for dim in dims}
         varying = [dim for dim in dims if dataset.sizes[dim] > 1] or dims[:1]

@@ -15,6 +15,8 @@ PRODUCTS = {
     "trajectory": ("trajectory.zarr",),
     "convergence": ("convergence.csv",),
     "sweep": ("sweep.zarr", "sweep.csv"),
+    "branch": ("branch.zarr", "branch.csv", "bifurcations.csv"),
+    "curves": ("curves.csv",),
     "figures": ("figures",),
 }
 # How to know each for ours, with no record at hand: a file in it, and a pattern in that file.
@@ -23,6 +25,10 @@ _SIGNS = {
     "convergence.csv": ("", r"\A.*method,steps,status,error,order,seconds,tolerance,threads"),
     "sweep.zarr": ("zarr.json", '"swept"'),
     "sweep.csv": ("", r"\A.*,status,regime,doubts,"),
+    "branch.zarr": ("zarr.json", '"followed"'),
+    "branch.csv": ("", r"\A.*,growth_rate,residual,point,branch,kind,"),
+    "bifurcations.csv": ("", r"\A.*,growth_rate,residual,point,branch,kind,"),
+    "curves.csv": ("", r"\Akind,curve,.*,hopf_frequency,residual,"),
     "figures": ("section.json", '"machines"'),
     "index.html": ("", "<footer>Made with cglsim"),
     "reproduction.csv": ("", r"\Aexperiment,method,steps,status,error"),

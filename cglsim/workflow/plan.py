@@ -30,6 +30,8 @@ def steps_of(study: Study) -> list[str]:
         "trajectory": study.trajectory,
         "convergence": study.has_convergence,
         "sweep": study.has_sweep_table,
+        "branch": study.branch,
+        "curves": study.branch and len(study.branch.courses) > 1,
     }
     return [*(step for step, has in wanted.items() if has), "figures"]
 
@@ -133,6 +135,7 @@ def study_needs(study: Study, config: Config) -> Needs:
     state = max(task.spec.state_bytes for task in tasks)
     megabytes = _ANALYSIS_MEGABYTES + 6 * state / 2**20 + _POINT_MEGABYTES * len(tasks)
     seconds = sum(task.cost.disk / 8e7 + 0.003 for task in tasks)
+    megabytes += sum(3 * task.cost.disk for task in study.branch_tasks()) / 2**20
     return Needs(1, megabytes, seconds, config.max_minutes)
 
 
@@ -143,7 +146,7 @@ def _record(study: Study) -> Record:
     tasks = list(study.tasks())
     for task in tasks:
         tasks += task.preruns
-    names = [task.name for task in tasks]
+    names = [task.name for task in (*tasks, *study.branch_tasks())]
     content = [
         names,
         layout,

@@ -109,6 +109,30 @@ def _tabulate_sweep(analysis: _Analysis) -> Record:
     return sweep_findings(table, list(study.points[0].values))
 
 
+def _tabulate_branch(analysis: _Analysis) -> Record:
+    from cglsim.analysis.branch_findings import branch_findings
+    from cglsim.analysis.branch_table import BranchTables, bifurcation_table
+    from cglsim.analysis.sweep_table import write_dataset
+    from cglsim.analysis.tables import write_csv
+
+    tables = BranchTables(analysis.study, analysis.cache)
+    table = tables.branch_table(entries := tables.branches())
+    write_dataset(tables.dataset(entries), analysis.folder / "branch.zarr")
+    write_csv(table, analysis.folder / "branch.csv")
+    write_csv(bifurcation_table(table), analysis.folder / "bifurcations.csv")
+    return branch_findings(tables, table)
+
+
+def _tabulate_curves(analysis: _Analysis) -> Record:
+    from cglsim.analysis.branch_findings import curve_findings
+    from cglsim.analysis.branch_table import BranchTables
+    from cglsim.analysis.tables import write_csv
+
+    tables = BranchTables(analysis.study, analysis.cache)
+    write_csv(table := tables.curve_table(tables.curves()), analysis.folder / "curves.csv")
+    return curve_findings(tables, table)
+
+
 def _draw(analysis: _Analysis) -> Record:
     from cglsim.report.section import draw_study
 
@@ -120,5 +144,7 @@ _STEPS = {
     "trajectory": _publish_trajectory,
     "convergence": _tabulate_convergence,
     "sweep": _tabulate_sweep,
+    "branch": _tabulate_branch,
+    "curves": _tabulate_curves,
     "figures": _draw,
 }

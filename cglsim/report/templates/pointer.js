@@ -11,8 +11,8 @@ function element(tag, text) {
 }
 
 function show(data, [, , number, values], image, event) {
-  const { side } = data;
-  const sheet = new URL(`thumbnails_${Math.floor(number / side ** 2)}.gif`, image.src);
+  const { side, sheets = "thumbnails" } = data;
+  const sheet = new URL(`${sheets}_${Math.floor(number / side ** 2)}.gif`, image.src);
   const offset = (index) => `${(100 * (index % side)) / (side - 1)}%`;
   Object.assign(tip.querySelector(".picture").style, {
     backgroundImage: `url("${sheet}")`,
