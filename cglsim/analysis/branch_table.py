@@ -1,4 +1,4 @@
-"""A study's branches and curves as tables, with their doubts, and as one dataset with the states."""
+"""A study's branches and curves: as tables with their doubts, and as a dataset with the states."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Newton's method for a state and its keys together, on a plane across the branch (Keller, 1977)."""
+"""Newton's method for a state and its keys together, on a plane that cuts across the branch."""
 
 from __future__ import annotations
 

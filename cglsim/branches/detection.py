@@ -146,7 +146,7 @@ def _crossings_in(arc: Arc, cell: int) -> Iterator[Crossing]:
 
 
 def _only_turns(frame: Frame, vector: np.ndarray) -> bool:
-    """Whether the mode lies in fields that are 0, with a free phase: its growth is a steady state."""
+    """Whether the mode is in fields that are 0, with a free phase. It grows into a steady state."""
     sizes = np.linalg.norm(np.abs(vector).reshape(len(frame.u), -1), axis=1)
     peaks = np.abs(frame.u).reshape(len(frame.u), -1).max(axis=1)
     stirred, alive = sizes > 1e-6 * sizes.max(), peaks > 1e-9 * peaks.max()

@@ -61,7 +61,10 @@ class Point:
         return cls(solved.x, tangent, frame.misfit, *motion, *fit)
 
     def take(self, spectrum: Spectrum, stiffness: float) -> Point:
-        self.eigenvalues = spectrum.eigenvalues[:MOST_UNSTABLE].astype(complex)
+        values = spectrum.eigenvalues.astype(complex)
+        # Of a band whose real parts differ only by round-off, the slow end is kept.
+        order = np.lexsort((np.abs(values.imag), -np.round(values.real / stiffness, 8)))
+        self.eigenvalues = values[np.sort(order[:MOST_UNSTABLE])]
         self.growth_error, self.mode = spectrum.error, spectrum.mode
         self.noise = float(np.clip(spectrum.noise, 1e-9 * stiffness, 1e-4 * stiffness))
         return self

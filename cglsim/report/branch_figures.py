@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 
 from cglsim.report.look import Look
 from cglsim.report.snapshots import Snapshots
@@ -25,9 +26,9 @@ MARKS: dict[str, tuple[str, dict[str, Any]]] = {
         {"marker": "s", "markerfacecolor": "white", "markersize": 5.5},
     ),
 }
-HALO: dict[str, Any] = {"color": ORANGE, "alpha": 0.3, "linewidth": 6, "zorder": 1}
+_HALO: dict[str, Any] = {"color": ORANGE, "alpha": 0.3, "linewidth": 6, "zorder": 1}
 _MARK: dict[str, Any] = {"linestyle": "", "markeredgecolor": "black", "markeredgewidth": 0.6}
-_MOST_NUMBERED, _PER_FIGURE = 32, 8
+_MOST_NUMBERED, _PER_FIGURE, _MOST_EIGENVALUES = 32, 8, 32
 
 
 class BranchView:
@@ -115,7 +116,8 @@ def stretches(flags: np.ndarray) -> Iterator[tuple[slice, bool]]:
 
 def mark_doubts(ax: Any, x: np.ndarray, y: np.ndarray, doubts: pd.Series) -> dict[str, Any]:
     parts = [part for part, flag in stretches(doubts.fillna("").to_numpy() != "") if flag]
-    return {"doubtful": ax.plot(x[part], y[part], **HALO)[0] for part in parts}
+    halos = [ax.plot(x[part], y[part], **_HALO)[0] for part in parts]
+    return {"doubtful": halos[0]} if halos else {}
 
 
 def _number(ax: Any, x: pd.Series, y: pd.Series, numbers: pd.Series) -> None:
@@ -129,8 +131,11 @@ def _number(ax: Any, x: pd.Series, y: pd.Series, numbers: pd.Series) -> None:
     for at, place, texts in groups:
         side = -1 if at[0] > 0.6 else 1
         label = ", ".join(texts) if len(texts) < 4 else f"{texts[0]} … {texts[-1]}"
-        style = {"ha": "right" if side < 0 else "left", "fontsize": "x-small", "color": GREY}
-        ax.annotate(label, place, (5 * side, 3), textcoords="offset points", **style)
+        style = {"ha": "right" if side < 0 else "left", "fontsize": "x-small", "va": "center"}
+        halo = [withStroke(linewidth=2, foreground="white")]
+        ax.annotate(
+            label, place, (6 * side, 0), textcoords="offset points", path_effects=halo, **style
+        )
 
 
 def special_drawings(view: BranchView) -> Iterator[Drawing]:
@@ -171,8 +176,10 @@ def _draw_state(ax: Any, snapshots: Snapshots, look: Look) -> None:
 
 
 def _draw_spectrum(ax: Any, values: np.ndarray, row: pd.Series) -> None:
-    values = values[np.isfinite(values)][:40]
-    critical = np.abs(values.real) <= max(10 * row.growth_rate_error, 1e-6)
+    values = values[np.isfinite(values)]
+    slow = np.sort(np.abs(values))[:_MOST_EIGENVALUES][-1]
+    values = values[(np.abs(values) <= slow) | (values.real >= values.real[:8].min() / 2)]
+    critical = np.abs(values.real).argsort()[: row.multiplicity * (1 + (row.kind == "hopf"))]
     ax.axvline(0, color=GREY, linewidth=0.6)
     ax.plot(values.real, values.imag, ".", color=CYCLE[0], markersize=3)
     ax.plot(values.real[critical], values.imag[critical], "o", color=RED, markersize=3.5)

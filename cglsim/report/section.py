@@ -169,7 +169,7 @@ class _Section:
     def _point_at(
         self, drawing: Drawing, told: pd.DataFrame, pictures: Iterable[int], sheets: str, hint: str
     ) -> None:
-        """Where each cell of the last figure is, from the top left, and what the page says of it."""
+        """Where each cell of the last figure is, from the top left, and what is said of it."""
         to_figure, rows = drawing.figure.transFigure.inverted(), told.to_dict("index")
         panels: dict[Any, dict[str, Any]] = {}
         for number, (ax, x, y, row) in zip(pictures, drawing.cells, strict=True):

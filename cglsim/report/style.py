@@ -58,6 +58,7 @@ SETTINGS: Any = {
     "pdf.fonttype": 42,
 }
 _GREEK = {"alpha": "α", "beta": "β", "delta": "δ", "epsilon": "ε", "mu": "μ", "nu": "ν", "c": "c"}
+_GREEK["Delta"] = "Δ"
 
 
 @dataclass
@@ -86,7 +87,7 @@ def method_style(name: str) -> dict[str, Any]:
 
 def symbol(name: str) -> str:
     """β₁ for `beta1`."""
-    match = re.fullmatch(r"([a-z]+)(\d?)", name)
+    match = re.fullmatch(r"([A-Za-z]+)(\d?)", name)
     if match and match[1] in _GREEK:
         return _GREEK[match[1]] + match[2].translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉"))
     return literal(name.replace("_", " "))
