@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import accuracy, claims, exceptions, peers, scale, steps, sweeps, verdicts
+from benchmarks import accuracy, branches, claims, exceptions, peers, scale, steps, sweeps, verdicts
 from cglsim.simulation.capacity import usable_cores
 from cglsim.store.format import provenance
 
@@ -25,6 +25,7 @@ BENCHMARKS = {
     "evidence": verdicts.cost_of_evidence,
     "spiral": verdicts.large_spiral,
     "calibration": verdicts.calibration,
+    "branch": branches.against_bisection,
     "peers": peers.compare,
 }
 

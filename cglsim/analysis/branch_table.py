@@ -145,7 +145,7 @@ def bifurcation_table(table: pd.DataFrame) -> pd.DataFrame:
     return table[table.kind != ""]
 
 
-def _of_point(point: Point, pulses: np.ndarray, settings: Settings) -> dict[str, Any]:
+def _of_point(point: Point, pulses: Any, settings: Settings) -> dict[str, Any]:
     trust, hopf = settings.trust, point.kind == "hopf"
     doubts = {
         "unresolved": point.tail > trust.spectral_tail or point.truncation > trust.step_error,

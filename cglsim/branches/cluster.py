@@ -30,12 +30,11 @@ def cluster_of(spectrum: Spectrum, number: int, radius: float) -> tuple[list[int
     """The numbers of the eigenvalues near this one, and a basis of their space."""
     values = spectrum.eigenvalues
     real = abs(values[number].imag) < radius / 2
-    members = np.flatnonzero(
-        np.abs(values - (values[number].real if real else values[number])) < radius
-    )
-    vectors = np.array([spectrum.vector(member) for member in members], complex)
+    centre = values[number].real if real else values[number]
+    members = np.flatnonzero(np.abs(values - centre) < radius).tolist()
+    vectors = np.array([spectrum.vector(member) for member in members]) + 0j
     vectors = np.concatenate([vectors.real, vectors.imag]) if real else vectors
-    return members.tolist(), np.linalg.svd(vectors, full_matrices=False)[2][: members.size]
+    return members, np.linalg.svd(vectors, full_matrices=False)[2][: len(members)]
 
 
 def refined(

@@ -17,7 +17,7 @@ import numpy as np
 from cglsim.branches.cluster import cluster_of, refined
 from cglsim.branches.corrector import Solved
 from cglsim.branches.family import Lost, Metric
-from cglsim.branches.location import CELLS, STENCIL, Arc, Zero, cell_of_change, zero_near
+from cglsim.branches.location import CELLS, Arc, Zero, cell_of_change, zero_near
 from cglsim.branches.points import Point
 from cglsim.stability.frame import Frame
 from cglsim.stability.newton import round_off
@@ -69,7 +69,7 @@ def turning_point(arc: Arc) -> tuple[Point, int] | None:
     cell = cell_of_change(lambda node: arc.guess(node / CELLS, 1)[-1], (0, CELLS))
     if (zero := zero_near(arc, cell, key, order=1)) is None:
         raise Lost("a fold could not be located")
-    first, last = zero.cell + STENCIL[[0, -1]]
+    first, last = zero.nodes[0], zero.nodes[-1]
     if (key(first + 1) - key(first)) * (key(last) - key(last - 1)) > 0:
         raise Lost("two folds are too close to tell apart")
     along = (arc.solved(last).x - arc.solved(first).x)[:-1]
@@ -91,7 +91,7 @@ def _mirrored(arc: Arc, zero: Zero, along: np.ndarray) -> bool:
     even = zero_near(arc, zero.cell, mass, order=1)
     if not even or abs(even.cell + even.offset - zero.cell - zero.offset) > 0.1:
         return False
-    frames = (arc.solved(node).frame for node in zero.cell + STENCIL[[0, -1]])
+    frames = (arc.solved(node).frame for node in (zero.nodes[0], zero.nodes[-1]))
     left, right = (refined(arc.corrector.solver, f, along[None], 0.0).values[0] for f in frames)
     return bool(left * right > 0)
 
@@ -156,9 +156,8 @@ def _only_turns(frame: Frame, vector: np.ndarray) -> bool:
 
 def _special(arc: Arc, crossing: Crossing, kind: str) -> Point:
     family, zero = arc.corrector.family, crossing.zero
-    nodes = zero.cell + STENCIL
     x = zero.interpolate(lambda node: arc.solved(node).x)
-    keys = np.array([arc.solved(node).x[-1] for node in nodes])
+    keys = np.array([arc.solved(node).x[-1] for node in zero.nodes])
     # The fifth difference bounds what interpolation misses of the key itself.
     error = zero.error * np.abs(np.diff(keys)).max() + abs(np.diff(keys, 5)[0]) / 80
     stretch = abs(family.ranges[0].stretch(x[-1]))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import itertools
 from collections.abc import Callable, Collection
 from typing import Protocol
@@ -71,10 +72,8 @@ def track(family: Family, branches: dict[int, Line], share: float, shelf: Shelf)
                 curves.append(_joined(stuck, stuck))
                 continue
             if not any(_lies_on(other, first, curve) for other in curves):
-                leg = Leg([first], size)
-                curves.append(
-                    _both_ways(curve, f"curve{number}_{place}", lambda leg=leg: leg, shelf)
-                )  # type: ignore[misc]
+                begin = functools.partial(Leg, [first], size)
+                curves.append(_both_ways(curve, f"curve{number}_{place}", begin, shelf))
     return curves
 
 

@@ -26,7 +26,7 @@ from cglsim.stability.newton import round_off
 from cglsim.stability.spectrum import spectrum_of
 
 CELLS = 64
-STENCIL = np.arange(-2, 4)  # the nodes round the cell from 0 to 1
+STENCIL = range(-2, 4)  # the nodes round the cell from 0 to 1
 
 
 class Arc:
@@ -84,10 +84,14 @@ class Zero(NamedTuple):
     error: float  # in cells
     noisy: bool  # round-off accounts for the error, so a shorter step would not help
 
+    @property
+    def nodes(self) -> list[int]:
+        return [self.cell + node for node in STENCIL]
+
     def interpolate(self, values: Callable[[int], complex | np.ndarray]) -> np.ndarray:
         powers = np.vander(STENCIL, increasing=True).T
-        weights = np.linalg.solve(powers, self.offset ** np.arange(STENCIL.size))
-        return np.asarray(weights @ np.array([values(self.cell + node) for node in STENCIL]))
+        weights = np.linalg.solve(powers, self.offset ** np.arange(len(STENCIL)))
+        return np.asarray(weights @ np.array([values(node) for node in self.nodes]))
 
 
 def cell_of_change(f: Callable[[int], float], known: Iterable[int]) -> int:
@@ -124,5 +128,5 @@ def zero_near(arc: Arc, cell: int, f: Callable[[int], complex], order: int = 0) 
         misfit = abs(fine(offset)) + abs(coarse(offset))
         noise = round_off(arc.solved(cell).frame.operator)
         if abs(offset - 0.5) < 2.5:
-            return Zero(cell, offset, misfit / abs(slope(offset)), misfit < 10 * noise)
+            return Zero(cell, offset, misfit / abs(slope(offset)), bool(misfit < 10 * noise))
     return None

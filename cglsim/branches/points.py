@@ -56,9 +56,9 @@ class Point:
             np.concatenate([values for name, values in rows.items() if name.startswith(which)])
             for which in ("occupancy", "edge_level")
         )
-        motion = frame.real_frequencies(), frame.real_speeds()
+        frequencies, speeds = frame.real_frequencies(), frame.real_speeds()
         fit = tail, truncation, occupancy, np.nan_to_num(edges)
-        return cls(solved.x, tangent, frame.misfit, *motion, *fit)
+        return cls(solved.x, tangent, frame.misfit, frequencies, speeds, *fit)
 
     def take(self, spectrum: Spectrum, stiffness: float) -> Point:
         values = spectrum.eigenvalues.astype(complex)

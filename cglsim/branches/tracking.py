@@ -6,6 +6,8 @@ number is 0. The corrector reaches the surface, and the secant method moves acro
 
 from __future__ import annotations
 
+import dataclasses
+
 import numpy as np
 
 from cglsim.branches.cluster import refined
@@ -29,8 +31,8 @@ class Curve:
     def first(self) -> Point:
         origin, along_key = self._origin, self.family.along_key(1)
         x = np.append(origin.x, self._share)
-        near = Point(**vars(origin) | {"x": x, "tangent": along_key})
-        near.across = np.append(origin.tangent, 0)
+        across = np.append(origin.tangent, 0)
+        near = dataclasses.replace(origin, x=x, tangent=along_key, across=across)
         return self.correct(near, x, along_key, self._metric, 1e-3)
 
     def correct(

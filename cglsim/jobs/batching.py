@@ -80,8 +80,9 @@ class Batcher:
         self._batch("reference", [t for c in comparisons for t in (c.reference, c.check)], tolerant)
         self._batch("timed", [task for task in tasks if task.timed], tolerant)
         self._batch("points", tasks, tolerant)
-        self._batch("branch", branches := study.branch_tasks(), tolerant)
-        return self._jobs_of(task for layer in (*layers, branches) for task in layer)
+        layers.append([*study.branch_tasks()])
+        self._batch("branch", layers[-1], tolerant)
+        return self._jobs_of(task for layer in layers for task in layer)
 
     def _batch(self, kind: Kind, tasks: Iterable[Task], tolerant: bool) -> None:
         tasks = list(tasks)

@@ -141,10 +141,8 @@ def write_sheets(layout: SweepLayout, rows: list[int], run_at: RunAt, folder: Pa
 def write_branch_sheets(view: BranchView, folder: Path) -> None:
     """All on one scale, so that pointing along the branch shows the state grow."""
     every = [view.snapshots(row) for row in view.table.index]
-    states = [
-        s.values(s.fields[0], 0) if s.quantity.signed else sum(s.values(f, 0) for f in s.fields)
-        for s in every
-    ]
+    fields = every[0].fields[: 1 if every[0].quantity.signed else None]
+    states = [np.sum([each.values(field, 0) for field in fields], axis=0) for each in every]
     low, high = every[0].limits(max(np.abs(values).max() for values in states))
     pictures = (
         _square((values - low) / (high - low), snapshots.nodes, THUMBNAIL)

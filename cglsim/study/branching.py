@@ -82,7 +82,8 @@ class BranchTask(Task):
         return Cost(0, seconds, run.threads, memory, 48 * values * _POINTS)
 
     @property
-    def preruns(self) -> list[Task]:  # type: ignore[override]
+    def preruns(self) -> list[Task]:
+        """What its job waits for."""
         return [self.run]
 
     def stages(self) -> list[BranchTask]:
@@ -133,7 +134,7 @@ class Branching:
             numbers = None if chosen == "all" else tuple(sorted(set(chosen)))
             task = stage(
                 f"the new branches of {run.label}", parent=task, stage="switch", switch=numbers
-            )  # type: ignore[arg-type]
+            )
         if self._options.track:
             task = stage(f"the curves of {run.label}", parent=task, stage="track")
         self.tasks.append(task)

@@ -17,10 +17,10 @@ class Shelf(dict):
 class Followed:
     """Each course is a key, the ends of its range, and the document's own value."""
 
-    def __init__(self, document, start, *courses, shelf=None):
+    def __init__(self, document, start, *courses):
         document = document | {"time": {"end": 1, "steps": 1}}
         keys = tuple(Course(key, "", low, high, False) for key, low, high, _ in courses)
-        self.equations, self.shelf = Equations(document, Path(), keys), shelf or Shelf()
+        self.equations, self.shelf = Equations(document, Path(), keys), Shelf()
         self._ranges = [Range(low, high) for _, low, high, _ in courses]
         self._shares = [r.share(course[3]) for r, course in zip(self._ranges, courses, strict=True)]
         self.family, spec = Family(self.equations, self._ranges[:1]), self.equations()

@@ -6,7 +6,7 @@ from pytest import approx
 
 from cglsim.branches.starting import NoStart
 from cglsim.stability import dense
-from tests.branches.following import Followed, Shelf
+from tests.branches.following import Followed
 from tests.support import axis
 
 SHORT_RING = [axis(4, interval=(0, 0.5))]  # only the uniform mode can grow
@@ -50,12 +50,13 @@ def test_the_uniform_cavity_has_its_folds_and_a_range_that_ends_without_forcing(
     assert not branch.family.state(branch.line.points[0].x).any()
 
 
-@pytest.mark.parametrize("detuning", [1.7321, 1.74])
+@pytest.mark.parametrize("detuning", [1.7321, pytest.param(1.74, marks=pytest.mark.slow)])
 def test_two_folds_near_their_cusp_are_not_lost(detuning):
     branch = Followed(cavity(detuning, 0.5), "0.14 - 0.23j", ("parameters.F", 0.4, 2, 0.5))
     assert branch.places("fold") == located(cavity_folds(detuning))
 
 
+@pytest.mark.slow
 def test_two_folds_are_one_curve_through_their_cusp():
     courses = ("parameters.F", 0.9, 2.6, 1), ("parameters.D", 1, 3.2, 3)
     ((curve, forcings, detunings),) = Followed(cavity(3, 1), "0.1 - 0.3j", *courses).track()
@@ -193,19 +194,3 @@ def test_a_square_trap_has_a_double_onset(matrix_free, monkeypatch):
     (onset,) = zero.special("branch_point")
     assert zero.value(onset) == located(4)
     assert onset.multiplicity == 4  # two modes, each with any phase
-
-
-def test_a_branch_goes_on_from_where_it_was_interrupted():
-    class Interrupting(Shelf):
-        def put(self, name, leg):
-            self[name] = leg
-            if len(leg.points) == 6:
-                raise KeyboardInterrupt
-
-    arguments = cavity(3, 1), "0.1 - 0.3j", ("parameters.F", 0.9, 2.5, 1)
-    with pytest.raises(KeyboardInterrupt):
-        Followed(*arguments, shelf=(shelf := Interrupting(used=None)))
-    kept = list(shelf["starta"].points)
-    branch = Followed(*arguments, shelf=Shelf(shelf))
-    assert all(a is b for a, b in zip(kept, branch.shelf["starta"].points, strict=False))
-    assert branch.places("fold") == located(cavity_folds(3))

@@ -17,14 +17,14 @@ PAGES = [ROOT / "README.md", ROOT / "config" / "README.md", *sorted((ROOT / "doc
 
 
 def made_small(path):
-    """The corners of its sweep, for a short time."""
+    """The corners of its sweep, for a short time. That leaves no steady state to follow."""
     study, changes = (
         load_study(path),
         {"extends": str(path), "time": {"end": 2}, "output": {"every": 0.2}},
     )
     columns = [factor.columns for factor in study.sweep.factors] if study.sweep else []
     corners = {key: [values[0], values[-1]] for column in columns for key, values in column.items()}
-    return changes | {"sweep": corners or None}
+    return changes | {"sweep": corners or None} | ({"branch": None} if study.branch else {})
 
 
 @pytest.mark.slow
@@ -70,11 +70,11 @@ def test_the_docs_examples_run(folder):
     sweeps = [
         path
         for path in folder.glob("*.yaml")
-        if {"sweep", "convergence"} & set(read_document(path))
+        if {"sweep", "convergence", "branch"} & set(read_document(path))
     ]
+    snakemake(folder, "--config", f"studies={[path.name for path in sweeps]}")
     for path in set(folder.glob("*.yaml")).difference(sweeps):
         assert cglsim.simulate(path).attrs["status"] == "ok", path.name
-    snakemake(folder, "--config", f"studies={[path.name for path in sweeps]}")
     for block in blocks("python"):
         subprocess.run([sys.executable, "-c", block], cwd=folder, check=True)
     for block in blocks("sh"):
