@@ -77,7 +77,8 @@ def run_study(
         afresh: Whether to compute and time every run again.
 
     Returns:
-        A sweep's table over its keys; or else the convergence table, over `row`; or else the run.
+        A sweep's table over its keys; or else the branch, over `point`; or else the convergence
+        table, over `row`; or else the run.
 
     Raises:
         SpecError: For bad input. Points of a sweep that fail are a result, and a warning.
@@ -121,7 +122,8 @@ def plot(
         result: What `simulate`, `open_run` or `run_study` returned, or its place on disk. Choose a
             slice of a sweep, or a snapshot, with `.sel(…)`.
         show: For a run, a field, an observable or "spectrum"; by default the state. For a sweep,
-            an observable; by default the regimes. For a comparison of methods, "work_precision",
+            an observable; by default the regimes. For a branch, a column or "curves"; by default
+            the diagram. For a comparison of methods, "work_precision",
             "convergence" or "tolerance".
         ax: Where to draw. By default, in a new pyplot figure.
         figures: Keys of a study's `figures` section, such as `width="86 mm"` or `log=["mass"]`.

@@ -24,7 +24,7 @@ from cglsim.study.branching import BranchTask
 from cglsim.study.study import Study
 
 _OF_SPECIAL_POINTS = ["multiplicity", "hopf_frequency", "period", "error"]
-_ACCURACY = 1e-7
+_ACCURACY, _CHUNK_BYTES = 1e-7, 2**20
 
 
 class Entry(NamedTuple):
@@ -109,6 +109,11 @@ class BranchTables:
             "curve_starts": self.start_columns(2),
         }
         dataset = xr.Dataset(variables, attrs=provenance() | attrs)
+        for values in (each for each in dataset.values() if each.dtype.kind == "c"):
+            # A chunk that is lost must not read as 0, which is a state.
+            rows = max(_CHUNK_BYTES * len(values) // values.nbytes, 1)
+            lost = complex(math.nan, math.nan)
+            values.encoding = {"chunks": (rows, *values.shape[1:]), "fill_value": lost}
         return dataset.set_coords(self.courses[0].column)
 
     def _measures(self) -> list[str]:

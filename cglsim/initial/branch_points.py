@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -27,10 +28,10 @@ def is_branch(source: InitialFile) -> bool:
 
 
 def read_branch_point(source: InitialFile, spec: RunSpec, notes: list[str]) -> np.ndarray:
-    from cglsim.store.opening import read_store
+    import zarr
 
-    store, number = read_store(Path(source.path)), source.point
-    count = store["point"].shape[0]
+    store: Any = zarr.open_group(source.path, mode="r")
+    number, count = source.point, store["point"].shape[0]
     if source.columns or source.axes or source.time is not None:
         raise SpecError(
             "a branch has only a `point` to choose; leave `columns`, `axes` and `time` out"

@@ -72,7 +72,9 @@ def test_a_point_starts_a_run_and_leaves_along_its_eigenvector(results):
 
 
 def test_the_diagram_is_solid_where_the_state_is_stable(results):
-    lines = {line.get_linestyle(): line for line in cglsim.plot(results, "max_abs").lines}
+    lines = {
+        line.get_linestyle(): line for line in cglsim.plot(results / "branch.zarr", "max_abs").lines
+    }
     assert lines["--"].get_ydata().max() == approx(1) == lines["-"].get_ydata().min()
     assert lines["None"].get_xdata() == approx([-1])
 
@@ -103,12 +105,15 @@ def test_an_interrupted_branch_resumes_and_tracking_it_later_repeats_nothing(tmp
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        (small(time={"end": 3, "step": 0.05}), "does not end in a steady or travelling state"),
+        (
+            small(equation={"c1": 2, "c3": 2}, time={"end": 30, "step": 0.05}),
+            "does not end in a steady or travelling state",
+        ),
         ({"equation": {"alpha2": -0.9, "alpha3": 2}}, "the run diverged"),
     ],
 )
 def test_a_start_that_is_not_steady_is_refused(changes, message, tmp_path):
-    branch = {KEY: {"from": -1, "to": 2}}
+    branch = {"equation.alpha0": {"from": -1, "to": 2}}
     *runs, job = planned(
         write(tmp_path / "s.yaml", STUDY | changes | {"branch": branch}), tmp_path
     ).jobs.values()
