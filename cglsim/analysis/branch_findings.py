@@ -15,7 +15,7 @@ KINDS = {"fold": "fold", "hopf": "Hopf point", "branch_point": "branch point"}
 _DOUBTS = {
     "unresolved": "the grid does not resolve the state; use more points",
     "boundary": "the pulse feels a wall, or its own tail; use a longer interval",
-    "imprecise": "a special point is not located to 1e-7; see its `error`",
+    "imprecise": "a special point is uncertain, or not located to 1e-7",
     "uncounted": "too many modes grow for all their crossings to be looked for",
 }
 _CUT_SHORT = ("no_convergence", "unresolved", "length")

@@ -65,7 +65,7 @@ class BranchTables:
     def branch_table(self, entries: list[Entry]) -> pd.DataFrame:
         names = [*self.start_columns(1), self.courses[0].column, *self._measures(), "growth_rate"]
         names += ["residual", "point", "branch", "kind", *_OF_SPECIAL_POINTS, "unstable"]
-        names += ["growth_rate_error", "spectral_tail", "edge_level", "doubts", "ending"]
+        names += ["growth_rate_error", "relief", "spectral_tail", "edge_level", "doubts", "ending"]
         table = pd.DataFrame([entry.row for entry in entries], columns=names)
         return table.assign(point=np.arange(len(table)))
 
@@ -138,6 +138,8 @@ class BranchTables:
                 numbers = np.transpose([spec.masses(u), peaks, point.frequencies]).ravel()
                 row = start | dict(zip((c.column for c in self.courses), values, strict=False))
                 row |= dict(zip(self._measures(), [*numbers, *point.speeds], strict=True))
+                mean = u.mean(axis=tuple(range(1, u.ndim)), keepdims=True)
+                row["relief"] = spec.masses(u - mean).sum()
                 ends = zip(line.endings, (0, len(line.points) - 1), strict=True)
                 row |= {
                     what: number,
@@ -155,7 +157,7 @@ def _of_point(point: Point, pulses: Any, settings: Settings) -> dict[str, Any]:
     doubts = {
         "unresolved": point.tail > trust.spectral_tail or point.truncation > trust.step_error,
         "boundary": point.edge_level[pulses].max(initial=0) > trust.edge_level,
-        "imprecise": point.error > _ACCURACY,
+        "imprecise": point.error > _ACCURACY or point.rough,
         "uncounted": point.unstable == MOST_UNSTABLE,
     }
     return {

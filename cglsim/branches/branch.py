@@ -7,7 +7,7 @@ import dataclasses
 import numpy as np
 
 from cglsim.branches.corrector import Corrector, Solved
-from cglsim.branches.detection import FINE_STEP, crossings, may_hide_a_pair, turning_point
+from cglsim.branches.detection import crossings, may_hide_a_pair, turning_point
 from cglsim.branches.family import Family, Lost, Metric
 from cglsim.branches.location import CELLS, Arc
 from cglsim.branches.points import Point
@@ -44,7 +44,7 @@ class Branch:
             found = crossings(arc, cell - 2) if cell > 2 else []
             ending = "branch_point" if self.family.size(turn.x) else "zero"
             return [*_in_order(found, arc), turn], ending
-        if before and arc.length > FINE_STEP and may_hide_a_pair(before, here, new, metric):
+        if before and not arc.is_fine and may_hide_a_pair(before, here, new, metric):
             raise Lost("an eigenvalue may have crossed the axis and come back")
         if turn and 0 < cell < CELLS:
             arc.point(cell)  # the best first guess for an eigenvalue's zero

@@ -23,10 +23,10 @@ from cglsim.stability.frame import Frame
 from cglsim.stability.newton import round_off
 from cglsim.stability.spectrum import spectrum_of
 
-FINE_STEP = 1e-4  # a step this short is not refused for what it might hide
 _ACCURACY = 1e-8  # in a key; relative, if its range is shorter than 1
 _REAL = 1e-6  # of the stiffness: an imaginary part below this is round-off
 _CLUSTER = 1e-4  # of the stiffness: eigenvalues this near are followed together
+_DEEPEST = 3  # closer looks within one step
 _SAME = 1e-7  # two eigenvalues that cross this near each other are one multiple eigenvalue
 
 
@@ -98,24 +98,36 @@ def _mirrored(arc: Arc, zero: Zero, along: np.ndarray) -> bool:
 
 def crossings(arc: Arc, last: int = CELLS) -> list[Point]:
     """Where eigenvalues cross the imaginary axis, up to that node. That of a fold is among them."""
-    counts = arc.point(0).unstable, arc.point(last).unstable
-    cells = set()
+    counts, cells = (arc.point(0).unstable, arc.point(last).unstable), set()
     for number in range(min(counts), max(counts)):
         known = (node for node in arc.examined() if 0 <= node <= last)
         cells.add(cell_of_change(functools.partial(arc.excess, number), known))
-    found: list[tuple[Zero, Point]] = []
-    for crossing in (each for cell in sorted(cells) for each in _crossings_in(arc, cell)):
+    try:
+        return _merged(arc, [each for cell in sorted(cells) for each in _crossings_in(arc, cell)])
+    except Lost:
+        # Eigenvalues that meet just beside the axis are smooth only on a finer scale.
+        low, high = max(min(cells) - 1, 0), min(max(cells) + 2, last)
+        a, b = arc.point(low), arc.point(high)
+        if arc.depth == _DEEPEST or high - low > CELLS / 4 or (a.unstable, b.unstable) != counts:
+            raise
+        return crossings(Arc(arc.corrector, a, b, arc.metric, depth=arc.depth + 1))
+
+
+def _merged(arc: Arc, found: list[Crossing]) -> list[Point]:
+    """One point for each eigenvalue, however multiple."""
+    points: list[tuple[Zero, Point]] = []
+    for crossing in found:
         zero, frequency, vector = crossing
         frame = arc.solved(zero.cell).frame
-        for other, point in found:
+        for other, point in points:
             apart = abs(zero.cell + zero.offset - other.cell - other.offset) * arc.length / CELLS
             if apart < _SAME and abs(frequency - point.angular_frequency) < _REAL * frame.stiffness:
                 point.multiplicity += 1
                 break
         else:
             steady = not frequency or _only_turns(frame, vector)
-            found.append((zero, _special(arc, crossing, "branch_point" if steady else "hopf")))
-    return [point for _, point in found]
+            points.append((zero, _special(arc, crossing, "branch_point" if steady else "hopf")))
+    return [point for _, point in points]
 
 
 def _crossings_in(arc: Arc, cell: int) -> Iterator[Crossing]:
@@ -134,6 +146,7 @@ def _crossings_in(arc: Arc, cell: int) -> Iterator[Crossing]:
                 followed[member] = lambda n, at=at, rank=rank: at(n).values[rank]  # type: ignore[misc]
         value = followed[number]
         if value(calm).real < 3 * noise and (zero := zero_near(arc, cell, value)):
+            _require(zero.smooth, arc)
             frequency = abs(zero.interpolate(value).imag.item())
             frequency *= frequency > _REAL * stiffness
             yield Crossing(zero, frequency, spectrum.vector(number))
@@ -154,6 +167,11 @@ def _only_turns(frame: Frame, vector: np.ndarray) -> bool:
     return any(row[stirred].all() and not row[alive].any() for row in charges)
 
 
+def _require(accurate: bool, arc: Arc) -> None:
+    if not (accurate or arc.is_fine):
+        raise Lost("a special point needs a shorter step")
+
+
 def _special(arc: Arc, crossing: Crossing, kind: str) -> Point:
     family, zero = arc.corrector.family, crossing.zero
     x = zero.interpolate(lambda node: arc.solved(node).x)
@@ -161,13 +179,13 @@ def _special(arc: Arc, crossing: Crossing, kind: str) -> Point:
     # The fifth difference bounds what interpolation misses of the key itself.
     error = zero.error * np.abs(np.diff(keys)).max() + abs(np.diff(keys, 5)[0]) / 80
     stretch = abs(family.ranges[0].stretch(x[-1]))
-    if error * max(stretch, 1) > _ACCURACY and not zero.noisy and arc.length > FINE_STEP:
-        raise Lost("a special point needs a shorter step")
+    _require(zero.smooth and (zero.noisy or error * max(stretch, 1) < _ACCURACY), arc)
     family.clear_fields(x, 1e-5 * arc.metric.size * arc.length)
     solved = Solved(x, family.frame(x))
     if solved.frame.misfit > 100 * round_off(solved.frame.operator) and kind != "branch_point":
         solved = arc.corrector.solve(x, arc.rows, arc.metric, arc.length / CELLS)
     point = Point.at(solved, arc.guess((zero.cell + zero.offset) / CELLS, 1))
-    point.kind, point.error, point.multiplicity = kind, max(error, 1e-15) * stretch, 1
+    point.kind, point.error, point.multiplicity = kind, max(error, 1e-13) * stretch, 1
+    point.rough = not zero.smooth
     point.angular_frequency, point.critical = crossing.frequency, crossing.vector
     return point.take(spectrum_of(solved.frame, every_unstable=True), solved.frame.stiffness)

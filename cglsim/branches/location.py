@@ -26,14 +26,19 @@ from cglsim.stability.newton import round_off
 from cglsim.stability.spectrum import spectrum_of
 
 CELLS = 64
+_FINE_STEP = 1e-4  # a step this short is not refused for what it might hide
 STENCIL = range(-2, 4)  # the nodes round the cell from 0 to 1
 
 
 class Arc:
     """The solutions at the nodes of a step, each found when it is first asked for."""
 
-    def __init__(self, corrector: Corrector, a: Point, b: Point, metric: Metric) -> None:
+    def __init__(
+        self, corrector: Corrector, a: Point, b: Point, metric: Metric, depth: int = 0
+    ) -> None:
+        """At a depth above 0 it is not a whole step, but a closer look at part of one."""
         self.corrector, self.metric, self.length = corrector, metric, metric.norm(b.x - a.x)
+        self.depth, self.is_fine = depth, not depth and self.length < _FINE_STEP
         self.guess, self.rows = between(a, b, metric), metric.normal(b.x - a.x)[None]
         self._points, self._solved = {0: a, CELLS: b}, dict[int, Solved]()
         self._spectra: dict[int, Spectrum] = {}
@@ -85,6 +90,11 @@ class Zero(NamedTuple):
     noisy: bool  # round-off accounts for the error, so a shorter step would not help
 
     @property
+    def smooth(self) -> bool:
+        """If not, the zero may be one of the polynomial alone."""
+        return self.noisy or self.error < 1e-3
+
+    @property
     def nodes(self) -> list[int]:
         return [self.cell + node for node in STENCIL]
 
@@ -113,8 +123,8 @@ def cell_of_change(f: Callable[[int], float], known: Iterable[int]) -> int:
 def zero_near(arc: Arc, cell: int, f: Callable[[int], complex], order: int = 0) -> Zero | None:
     """Of the real part of f, or of its derivative of that order. None if there is none near."""
     for _ in range(4):
-        values = np.array([f(cell + node).real for node in STENCIL])
-        fine, coarse = (Polynomial.fit(STENCIL[:n], values[:n], n - 1) for n in (6, 5))
+        values = np.array([f(cell + node) for node in STENCIL])
+        fine, coarse = (Polynomial.fit(STENCIL[:n], values.real[:n], n - 1) for n in (6, 5))
         fine, coarse = fine.deriv(order), coarse.deriv(order)
         slope = fine.deriv()
         offset = 0.5 - fine(0.5) / slope(0.5)
@@ -125,7 +135,7 @@ def zero_near(arc: Arc, cell: int, f: Callable[[int], complex], order: int = 0) 
             continue
         for _ in range(8):
             offset -= fine(offset) / slope(offset)
-        misfit = abs(fine(offset)) + abs(coarse(offset))
+        misfit = abs(fine(offset)) + abs(coarse(offset)) + abs(np.diff(values.imag, 5)[0]) / 80
         noise = round_off(arc.solved(cell).frame.operator)
         if abs(offset - 0.5) < 2.5:
             return Zero(cell, offset, misfit / abs(slope(offset)), bool(misfit < 10 * noise))

@@ -65,7 +65,9 @@ class BranchView:
 def diagram_drawing(view: BranchView, names: list[str] | None = None) -> Drawing:
     look, table, key = view.look, view.table, view.key
     asked = [name for name in look.take("observables") or () if name in view.measures]
-    names = names or asked or ["mass", "max_abs"][: 1 if look.single else 2]
+    # On a background, the mass says little of the pulses.
+    raised = 1e-3 < table.relief.sum() / (table.mass.sum() or 1) < 0.5
+    names = names or asked or ["relief" if raised else "mass", "max_abs"][: 1 if look.single else 2]
     figure, axes = look.panels(len(names), 2, 3.0, WIDTH if len(names) > 1 else 5.9)
     caption = "Solid where stable, dashed where not. A special point has its number in branch.csv."
     drawing = look.drawing("branch", figure, caption)
@@ -96,7 +98,7 @@ def diagram_drawing(view: BranchView, names: list[str] | None = None) -> Drawing
             if len(rows := view.special[view.special.kind == kind]):
                 (entries[label],) = ax.plot(rows[key], rows[name], **_MARK | style, zorder=3)
         look.axis(ax, "x", key, symbol(key), key in view.dataset.attrs["logarithmic"])
-        look.axis(ax, "y", name, describe(name))
+        look.axis(ax, "y", name, "∫|u − mean|²" if name == "relief" else describe(name))
         if len(view.special) <= _MOST_NUMBERED:
             _number(ax, view.special[key], view.special[name], view.special.point)
         shown = table[np.isfinite(table[name])]

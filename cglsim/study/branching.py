@@ -23,7 +23,7 @@ from cglsim.study.tasks import Task
 BRANCH_VERSION = 1
 _OF_THE_EQUATION = ("equation", "domain", "parameters")
 _TAKEN = TAKEN | {"point", "branch", "curve", "kind", "residual", "frequency", "speed", "error"}
-_TAKEN |= {"growth_rate", "period", "unstable", "multiplicity", "ending", "spec", "rank"}
+_TAKEN |= {"growth_rate", "period", "unstable", "multiplicity", "ending", "spec", "rank", "relief"}
 _POINTS = 150  # spectra along a usual branch
 
 

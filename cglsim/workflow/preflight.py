@@ -43,7 +43,7 @@ def _require_drawable(study: Study) -> None:
     observables = [*observables_of(len(spec.domain)), *SUMMARIES, *MEASUREMENTS, "spectrum"]
     names = [*study.points[0].values, *spec.coordinates, "t", "k", *QUANTITIES]
     names += [of_field(name, field) for field in spec.field_names for name in observables]
-    names += [course.column for course in study.branch.courses] if study.branch else []
+    names += ["relief", *(c.column for c in study.branch.courses)] if study.branch else []
     figures.require_among(
         names + ["error", "steps", "seconds", "tolerance"] * study.has_convergence
     )

@@ -138,7 +138,7 @@ def test_an_isola_closes():
 
 
 def test_a_step_does_not_jump_a_narrow_gap():
-    """With a faint forcing, the state near 0 bends away before α₂ = 0. Another goes on from there."""
+    """With a faint forcing, the state near 0 bends away before α₂ = 0. Another goes on from it."""
     document = {
         "equation": {"alpha1": 1, "alpha2": -1, "alpha3": -1, "forcing": 1e-6},
         "domain": SHORT_RING,

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from pytest import approx
 from scipy.signal import find_peaks
 
@@ -61,12 +62,16 @@ def test_time_stepping_confirms_the_cavity_solitons_hopf_point_from_both_sides(t
         assert np.diff(times).mean() == approx(hopf.period, rel=0.01)
 
 
-def test_a_snake_gains_mass_from_fold_to_fold(tmp_path):
+def test_a_snake_grows_from_fold_to_fold(tmp_path):
     table = special_points({"extends": str(EXAMPLES / "snaking.yaml")}, tmp_path)
-    folds = table[(table.kind == "fold") & table.doubts.isna()]
+    folds = table[table.kind == "fold"]
     assert len(folds) >= 6
     assert (np.diff(np.sign(np.diff(folds.F))) != 0).all()
-    assert (np.diff(folds.mass.values[1::2]) > 0).all()
+    assert (np.diff(folds.relief.values[:6]) > 0).all()
+    # Several eigenvalues meet within 1e-4 of the axis at each fold. The right one must be on it.
+    store = xr.open_zarr(tmp_path / "results/s/branch.zarr", chunks=None)
+    critical = 1j * table.hopf_frequency.fillna(0).values[:, None]
+    assert np.abs(store.eigenvalues.values[table.point] - critical).min(axis=1).max() < 1e-6
 
 
 def test_a_spot_in_two_dimensions_folds_where_its_radial_equation_does():

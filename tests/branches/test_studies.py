@@ -62,11 +62,13 @@ def test_a_point_starts_a_run_and_leaves_along_its_eigenvector(results):
     def run(**more):
         spec = STUDY | {"initial": {"file": source | more}, "time": {"end": 2, "step": 0.01}}
         spec |= {"equation": STUDY["equation"] | {"alpha2": -0.85}, "branch": None}
-        return cglsim.simulate(spec).max_abs.values / first.max_abs - 1
+        return cglsim.simulate(spec)
 
-    assert np.abs(run()).max() < 1e-8
-    pushed = np.abs(run(disturb=1e-5))
-    assert pushed[[0, -1]] == approx(1e-5 * np.exp([0, 2 * first.growth_rate]), rel=1e-3)
+    still, pushed = run(), run(disturb=1e-5)
+    assert still.max_abs.values == approx(first.max_abs, rel=1e-8)
+    assert np.abs(pushed.u[0] - still.u[0]).max().item() == approx(1e-5 * first.max_abs)
+    apart = pushed.max_abs.values - first.max_abs
+    assert apart[-1] / apart[0] == approx(np.exp(2 * first.growth_rate), rel=1e-3)
     with pytest.raises(cglsim.SpecError, match="name a `point` from 0 to"):
         run(point=1000)
 
