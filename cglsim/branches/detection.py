@@ -26,7 +26,7 @@ from cglsim.stability.spectrum import spectrum_of
 _ACCURACY = 1e-8  # in a key; relative, if its range is shorter than 1
 _REAL = 1e-6  # of the stiffness: an imaginary part below this is round-off
 _CLUSTER = 1e-4  # of the stiffness: eigenvalues this near are followed together
-_DEEPEST = 3  # closer looks within one step
+_DEEPEST = 2  # closer looks within one step
 _SAME = 1e-7  # two eigenvalues that cross this near each other are one multiple eigenvalue
 
 
@@ -102,15 +102,24 @@ def crossings(arc: Arc, last: int = CELLS) -> list[Point]:
     for number in range(min(counts), max(counts)):
         known = (node for node in arc.examined() if 0 <= node <= last)
         cells.add(cell_of_change(functools.partial(arc.excess, number), known))
+    ordered = np.array(sorted(cells), int)
+    groups = np.split(ordered, np.flatnonzero(np.diff(ordered) > 3) + 1) if cells else []
+    return [point for group in groups for point in _in_cells(arc, group.tolist(), last)]
+
+
+def _in_cells(arc: Arc, cells: list[int], last: int) -> list[Point]:
     try:
-        return _merged(arc, [each for cell in sorted(cells) for each in _crossings_in(arc, cell)])
+        return _merged(arc, [each for cell in cells for each in _crossings_in(arc, cell)])
     except Lost:
-        # Eigenvalues that meet just beside the axis are smooth only on a finer scale.
-        low, high = max(min(cells) - 1, 0), min(max(cells) + 2, last)
-        a, b = arc.point(low), arc.point(high)
-        if arc.depth == _DEEPEST or high - low > CELLS / 4 or (a.unstable, b.unstable) != counts:
+        if arc.depth == _DEEPEST:
             raise
-        return crossings(Arc(arc.corrector, a, b, arc.metric, depth=arc.depth + 1))
+        # Eigenvalues that meet just beside the axis are smooth only on a finer scale.
+        a, b = arc.point(max(cells[0] - 1, 0)), arc.point(min(cells[-1] + 2, last))
+        if (a.unstable, b.unstable) != tuple(
+            arc.point(n).unstable for n in (cells[0], cells[-1] + 1)
+        ):
+            raise
+        return crossings(Arc(arc.corrector, a, b, arc.metric, arc.depth + 1))
 
 
 def _merged(arc: Arc, found: list[Crossing]) -> list[Point]:
@@ -154,7 +163,7 @@ def _crossings_in(arc: Arc, cell: int) -> Iterator[Crossing]:
         if missing <= 0:
             return
     # An eigenvalue that only rose out of the noise has crossed nothing.
-    if arc.excess(unstable - 1, calm) < -3 * noise:
+    if arc.depth or arc.excess(unstable - 1, calm) < -3 * noise:
         raise Lost("an eigenvalue jumps across the axis")
 
 
