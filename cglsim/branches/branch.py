@@ -15,7 +15,7 @@ from cglsim.stability.frame import Frame
 from cglsim.stability.spectrum import spectrum_of
 from cglsim.system.symmetries import symmetries_of
 
-_AT_THE_FOLD = 1e-3  # the nearest crossing within this distance is the fold's own
+_AT_THE_FOLD = 1e-6  # a crossing this near is the fold's own
 
 
 class Branch:
@@ -57,14 +57,14 @@ class Branch:
         metric, points = self.family.metric(size), [dataclasses.replace(p) for p in points]
         real = [p for p in points if p.kind == "branch_point" and p.critical.size]
         for fold in (point for point in points if point.kind == "fold"):
-            distances = [metric.norm(p.x - fold.x) if p.multiplicity else np.inf for p in real]
-            if min(distances, default=np.inf) < _AT_THE_FOLD:
-                real[int(np.argmin(distances))].multiplicity -= 1
+            own = min(real, key=lambda p: metric.norm(p.x - fold.x), default=None)
+            if own and metric.norm(own.x - fold.x) < _AT_THE_FOLD + own.blur + fold.blur:
+                own.multiplicity -= 1
         for point in (point for point in points if point.x[-1] in (0, 1)):
             operator = self.family.operator(point.x)
-            own, usual = symmetries_of(operator), self.family.symmetries
-            if (len(own.charges), own.shifts) != (len(usual.charges), usual.shifts):
-                frame = Frame(operator, own, self.family.state(point.x))
+            here, usual = symmetries_of(operator), self.family.symmetries
+            if (len(here.charges), here.shifts) != (len(usual.charges), usual.shifts):
+                frame = Frame(operator, here, self.family.state(point.x))
                 point.take(spectrum_of(frame, every_unstable=True), frame.stiffness)
         return [point for point in points if point.multiplicity or not point.kind]
 

@@ -195,6 +195,6 @@ def _special(arc: Arc, crossing: Crossing, kind: str) -> Point:
         solved = arc.corrector.solve(x, arc.rows, arc.metric, arc.length / CELLS)
     point = Point.at(solved, arc.guess((zero.cell + zero.offset) / CELLS, 1))
     point.kind, point.error, point.multiplicity = kind, max(error, 1e-13) * stretch, 1
-    point.rough = not zero.smooth
+    point.blur, point.rough = zero.blur * arc.length / CELLS, not zero.smooth
     point.angular_frequency, point.critical = crossing.frequency, crossing.vector
     return point.take(spectrum_of(solved.frame, every_unstable=True), solved.frame.stiffness)

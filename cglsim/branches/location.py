@@ -87,6 +87,7 @@ class Zero(NamedTuple):
     cell: int
     offset: float  # from the cell's first node, in cells
     error: float  # in cells
+    blur: float  # in cells too; a generous bound, with round-off in it
     noisy: bool  # round-off accounts for the error, so a shorter step would not help
 
     @property
@@ -138,5 +139,6 @@ def zero_near(arc: Arc, cell: int, f: Callable[[int], complex], order: int = 0) 
         misfit = abs(fine(offset)) + abs(coarse(offset)) + abs(np.diff(values.imag, 5)[0]) / 80
         noise = round_off(arc.solved(cell).frame.operator)
         if abs(offset - 0.5) < 2.5:
-            return Zero(cell, offset, misfit / abs(slope(offset)), bool(misfit < 10 * noise))
+            error, blur = np.array([misfit, 10 * misfit + noise]) / abs(slope(offset))
+            return Zero(cell, offset, error, blur, bool(misfit < 10 * noise))
     return None

@@ -39,6 +39,7 @@ class Point:
     # Of a special point:
     kind: str = ""
     error: float = math.nan  # of its key
+    blur: float = 0.0  # how far along the branch it may be off
     rough: bool = False  # even the shortest step did not resolve its neighbourhood
     multiplicity: int = 0
     angular_frequency: float = 0.0  # of the eigenvalue on the axis
