@@ -38,8 +38,9 @@ class BranchTables:
     def __init__(self, study: Study, cache: RunCache) -> None:
         assert study.branch is not None
         self._study, self._cache, self.courses = study, cache, study.branch.courses
-        # Those that failed are reported with the runs that did.
-        self.tasks = [task for task in study.branch.tasks if task.name in cache]
+        # A stage that failed is reported with the runs that did. Those before it are kept.
+        done = ([s for s in task.stages() if s.name in cache] for task in study.branch.tasks)
+        self.tasks = [stages[-1] for stages in done if stages]
         self.swept = list(study.branch.tasks[0].swept)
         self._spec = study.branch.tasks[0].spec
 

@@ -64,7 +64,7 @@ def walk(path: Path, leg: Leg, stepped: Callable[[], None]) -> None:
                 turn = _turn(here, new, metric)
                 home = _back_at_start(path, leg, new, metric)
                 points, ending = path.examine(before, here, home or new, metric)
-            except Lost as reason:
+            except (Lost, np.linalg.LinAlgError) as reason:
                 leg.step = step / 2
                 if leg.step < _SHORTEST:
                     leg.ending, leg.detail = "no_convergence", str(reason)

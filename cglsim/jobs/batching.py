@@ -97,7 +97,9 @@ class Batcher:
         for batch in chains if alone else _share_out(chains):
             wide = few or kind == "timed" or max(task.cost.core_seconds for task in batch) > 600
             threads = max(task.cost.threads for task in batch) if wide else 1
-            needs = self._jobs_of(prerun for task in batch for prerun in task.preruns)
+            # Another study's job may hold the beginning of a chain.
+            parents = [t.parent for t in batch if t.parent and t.parent.name in self._owners]
+            needs = self._jobs_of([*(p for task in batch for p in task.preruns), *parents])
             job = Job(kind, batch, needs, threads, tolerant)
             self.jobs[job.name] = job
             self._owners.update((task.name, job) for task in batch)

@@ -52,7 +52,7 @@ class Worker:
         try:
             for entry in entries:
                 try:
-                    self._complete(entry)
+                    (self._follow if entry["branch"] else self._complete)(entry)
                     self.advanced = True
                 except (OSError, StoreError):
                     raise  # a full disk, or another writer: the next run would fare no better
@@ -130,6 +130,7 @@ class Worker:
             self.advanced = True
             self._show(entry["seconds"] * share)
 
+        _log.info("Following %s", entry["label"])
         compute(entry["branch"], self._cache, self._threads, progress)
 
     def _store(self, run: Run, entry: dict[str, Any]) -> None:

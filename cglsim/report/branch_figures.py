@@ -14,6 +14,7 @@ from matplotlib.patheffects import withStroke
 
 from cglsim.report.look import Look
 from cglsim.report.snapshots import Snapshots
+from cglsim.report.spectrum_figure import draw_spectrum
 from cglsim.report.style import CYCLE, GREY, ORANGE, RED, WIDTH, Drawing, literal, symbol
 from cglsim.spec.observable_names import describe
 from cglsim.store.format import RunData
@@ -28,7 +29,7 @@ MARKS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 _HALO: dict[str, Any] = {"color": ORANGE, "alpha": 0.3, "linewidth": 6, "zorder": 1}
 _MARK: dict[str, Any] = {"linestyle": "", "markeredgecolor": "black", "markeredgewidth": 0.6}
-_MOST_NUMBERED, _PER_FIGURE, _MOST_EIGENVALUES = 32, 8, 32
+_MOST_NUMBERED, _PER_FIGURE, _MOST_EIGENVALUES = 40, 8, 32
 
 
 class BranchView:
@@ -157,7 +158,9 @@ def special_drawings(view: BranchView) -> Iterator[Drawing]:
             cell.suptitle(f"{row.point}: {MARKS[row.kind][0]} at {where}", fontsize="medium")
             _draw_state(state, view.snapshots(index), look)
             _draw_spectrum(spectrum, view.dataset.eigenvalues[index].values, row)
-        caption = "The state at each special point, and its rightmost eigenvalues."
+        caption = (
+            "The state at each special point, and its eigenvalues, with the critical ones ringed."
+        )
         yield look.drawing("special_points" + f"_{number}" * (number > 1), figure, caption, note)
 
 
@@ -180,10 +183,10 @@ def _draw_state(ax: Any, snapshots: Snapshots, look: Look) -> None:
 def _draw_spectrum(ax: Any, values: np.ndarray, row: pd.Series) -> None:
     values = values[np.isfinite(values)]
     slow = np.sort(np.abs(values))[:_MOST_EIGENVALUES][-1]
-    values = values[(np.abs(values) <= slow) | (values.real >= values.real[:8].min() / 2)]
+    values = values[
+        (np.abs(values) <= slow) | (values.real >= min(values.real[:8].min() / 2, -1e-6))
+    ]
     critical = np.abs(values.real).argsort()[: row.multiplicity * (1 + (row.kind == "hopf"))]
-    ax.axvline(0, color=GREY, linewidth=0.6)
-    ax.plot(values.real, values.imag, ".", color=CYCLE[0], markersize=3)
-    ax.plot(values.real[critical], values.imag[critical], "o", color=RED, markersize=3.5)
-    ax.set(xlabel="Re λ", ylabel="Im λ")
+    draw_spectrum(ax, values, max(row.growth_rate_error, 1e-9))
+    ax.plot(values.real[critical], values.imag[critical], "o", color="black", fillstyle="none")
     ax.margins(0.1)

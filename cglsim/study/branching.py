@@ -76,10 +76,10 @@ class BranchTask(Task):
     @functools.cached_property
     def cost(self) -> Cost:
         values, run = self.spec.points * self.spec.equation.fields, estimate(self.spec)
-        seconds = _POINTS * (0.02 + 4e-4 * values)
         # The points, a Krylov basis, and a dense matrix with its factors.
         memory = run.memory + 16 * values * (6 * _POINTS + 800) + 48 * min(2 * values, 4200) ** 2
-        return Cost(0, seconds, run.threads, memory, 48 * values * _POINTS)
+        seconds, disk = _POINTS * (0.02 + 4e-4 * values), 48 * values * _POINTS
+        return run._replace(steps=0, core_seconds=seconds, memory=memory, disk=disk)
 
     @property
     def preruns(self) -> list[Task]:

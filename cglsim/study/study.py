@@ -229,9 +229,10 @@ def _add_branches(study: Study, run: dict[str, Any], section: Any, scope: Scope)
         raise SpecError("it cannot be combined with `convergence`; use a file of its own")
     names = study.sweep.names if study.sweep else {}
     study.branch = branch = Branching(section, scope, names)
+    points = study.points
     if branch.charts_sweep:
-        own = Point((), {}, _run_spec(run, study.path.parent), study.name)
-    for point in [_add_run(own, None, study.settings)] if branch.charts_sweep else study.points:
+        points = [_add_run(Point((), {}, study.spec_at({}), study.name), None, study.settings)]
+    for point in points:
         document = run
         for key in names if point.values else ():
             document = assign(document, key.split("."), point.values[names[key]])
