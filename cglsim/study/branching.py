@@ -126,6 +126,11 @@ class Branching:
         for number, course in enumerate(self.courses):
             with located("track." * number + course.key):
                 starts.append(_start(replace(equations, courses=(course,))))
+        if all(equations(*corner).is_conservative() for corner in _corners(self.courses[:1])):
+            raise SpecError(
+                "the equation loses nothing, so it has a whole family of states at each value, "
+                "and no one branch; add a loss and a gain"
+            )
         stage = functools.partial(
             BranchTask, run.spec, run=run, equations=equations, starts=tuple(starts), swept=swept
         )

@@ -140,6 +140,13 @@ def test_a_start_that_is_not_steady_is_refused(changes, message, tmp_path):
         ({"branch": {"domain.points": {"from": 4, "to": 8}}}, "any number in its range"),
         ({"branch": {"equation.alpha1": {"from": -1, "to": 2}}}, "ill-posed"),
         ({"parameters": {"a": 1}, "branch": {"parameters.a": {"from": 0, "to": 2}}}, "not change"),
+        (
+            {
+                "equation": {"beta1": 1, "beta3": 1},
+                "branch": {"equation.beta3": {"from": 0, "to": 2}},
+            },
+            "loses nothing",
+        ),
         ({"equation": STUDY["equation"] | {"forcing": "sin(t)"}}, "no steady states"),
         ({"equation": STUDY["equation"] | {"fields": 2, "alpha2": [-1, -0.9]}}, "one real number"),
     ],
