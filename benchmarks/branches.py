@@ -3,6 +3,7 @@
 import contextlib
 import sys
 import tempfile
+import warnings
 from time import perf_counter
 
 import numpy as np
@@ -37,7 +38,8 @@ def _run(alpha3, start, end):
         "observables": {"every": 0.5},
         "trust": {"evidence": False},
     }
-    return cglsim.simulate(RUN | changes, initial=start)
+    with warnings.catch_warnings(action="ignore"):  # near a special point, no run settles
+        return cglsim.simulate(RUN | changes, initial=start)
 
 
 def _survives(mass):
