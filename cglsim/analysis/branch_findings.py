@@ -67,11 +67,8 @@ def _add(record: Record, summary: str, title: str, rows: pd.DataFrame, keys: lis
     ends = [
         (name, row) for _, row in rows[rows.ending != ""].iterrows() for name in row.ending.split()
     ]
-    reasons = dict.fromkeys(
-        ENDINGS[name] if name in ("range", "loop") else f"at {_where(row, keys)} {ENDINGS[name]}"
-        for name, row in ends
-    )
-    record.findings.append(f"{summary}. It ends where " + "; and ".join(reasons))
+    places = dict.fromkeys(f"at {_where(row, keys)}, where {ENDINGS[name]}" for name, row in ends)
+    record.findings.append(f"{summary}. It stops " + "; and ".join(places))
     for name, row in ends:
         if name in _CUT_SHORT:
             record.warnings.append(f"{title} is cut short at {_where(row, keys)}: {ENDINGS[name]}")

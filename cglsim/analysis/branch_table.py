@@ -133,6 +133,8 @@ class BranchTables:
             for place, point in enumerate(line.points):
                 pairs = zip(ranges_of(task), point.x[-keys:], strict=False)
                 values = [each.value(share) for each, share in pairs]
+                if abs(values[0]) < point.error:  # only a special point has one
+                    values[0] = 0.0
                 spec = task.equations(*values)
                 u = point.x[:-keys].view(complex).reshape(-1, *spec.shape)
                 peaks = np.abs(u).reshape(len(u), -1).max(axis=1)

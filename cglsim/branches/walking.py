@@ -17,11 +17,11 @@ _REACH = 0.2  # of a step: a solution further from the guess may be on another b
 _MOST_POINTS, _UNBOUNDED, _MEANINGLESS_TAIL = 2000, 1e4, 0.05
 _UPRIGHT, _UPRIGHT_FOR = 2e-5, 0.2  # a slope of the key, and a distance
 
-ENDINGS = {  # where it ends
-    "range": "the range does",
+ENDINGS = {
+    "range": "the range ends",
     "loop": "it closes into a loop",
     "zero": "it reaches the zero state",
-    "branch_point": "it meets another branch, beyond which it is its own mirror image",
+    "branch_point": "it meets another branch",
     "zero_frequency": "its frequency falls to 0, at a Bogdanov–Takens point",
     "no_convergence": "there is no convergence, even with the shortest step",
     "upright": "the state changes and the key no longer does, as at a Maxwell point",

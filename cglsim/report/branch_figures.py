@@ -67,7 +67,8 @@ def diagram_drawing(view: BranchView, names: list[str] | None = None) -> Drawing
     look, table, key = view.look, view.table, view.key
     asked = [name for name in look.take("observables") or () if name in view.measures]
     # On a background, the mass says little of the pulses.
-    raised = 1e-3 < table.relief.sum() / (table.mass.sum() or 1) < 0.5
+    first = table[table.branch == 0]
+    raised = 1e-3 < first.relief.sum() / (first.mass.sum() or 1) < 0.5
     names = names or asked or ["relief" if raised else "mass", "max_abs"][: 1 if look.single else 2]
     figure, axes = look.panels(len(names), 2, 3.0, WIDTH if len(names) > 1 else 5.9)
     caption = "Solid where stable, dashed where not. A special point has its number in branch.csv."

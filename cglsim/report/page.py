@@ -13,7 +13,7 @@ import jinja2
 from cglsim.jobs.records import current_record, is_current
 from cglsim.store.files import write_text
 
-_COVERS = ("regimes", "curves", "branch", "dynamics", "work_precision")
+_COVERS = ("regimes", "branch", "dynamics", "work_precision")
 
 
 def write_page(studies: list[Path], path: Path) -> None:

@@ -43,6 +43,7 @@ def spectrum_by_blocks(frame: Frame) -> Spectrum | None:
         direction = parts[:, at] / np.linalg.norm(parts[:, at])
         blocks[at] -= _far(frame) * np.outer(direction, direction.conj())
     values = np.linalg.eigvals(blocks)
+    values.imag[np.abs(values.imag) < error] = 0  # the blocks are complex, even where L is not
     moved = np.abs(values + _far(frame)).ravel().argsort()[: len(frame.neutral)]
     kept = np.delete(np.arange(values.size), moved)
     kept = kept[rightmost_first(values.ravel()[kept])]

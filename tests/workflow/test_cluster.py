@@ -94,6 +94,20 @@ def test_the_generic_profile_does_too(folder, pbs):
     }
 
 
+def test_a_branch_is_followed_on_a_node(folder):
+    spec = small(
+        equation={"alpha1": 1, "alpha2": -0.9, "alpha3": 2, "alpha4": -1}, domain=[axis(4)]
+    )
+    spec |= {
+        "initial": {"expression": 1.15},
+        "branch": {"equation.alpha2": {"from": -1.2, "to": -0.9}},
+    }
+    write(folder / "s.yaml", spec)
+    snakemake(folder, "results/s/bifurcations.csv", *SLURM, "--config", "studies=s.yaml")
+    table = pd.read_csv(folder / "results/s/bifurcations.csv")
+    assert table.alpha2[table.kind == "fold"].tolist() == pytest.approx([-1])
+
+
 def test_a_killed_job_is_noticed_and_its_retry_needs_no_study_file(folder, pbs):
     write(folder / "s.yaml", small(sweep={"equation.beta3": [0, 1]}))
     words = [BIN / "snakemake", "results/s/sweep.csv", *GENERIC, "--config", "studies=s.yaml"]
