@@ -2,7 +2,18 @@
 
 import sys
 
-from benchmarks import accuracy, claims, exceptions, peers, scale, steps, sweeps, terms, verdicts
+from benchmarks import (
+    accuracy,
+    branches,
+    claims,
+    exceptions,
+    peers,
+    scale,
+    steps,
+    sweeps,
+    terms,
+    verdicts,
+)
 from cglsim.simulation.capacity import usable_cores
 from cglsim.store.format import provenance
 
@@ -29,6 +40,7 @@ BENCHMARKS = {
     "term-peers": terms.against_peers,
     "term-compiling": terms.compiling,
     "wall-values": terms.orders_with_wall_values,
+    "branch": branches.against_bisection,
     "peers": peers.compare,
 }
 

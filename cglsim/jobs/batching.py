@@ -11,7 +11,7 @@ from cglsim.spec.identity import digest, run_name
 from cglsim.study.study import Study
 from cglsim.study.tasks import Task
 
-Kind = Literal["prerun", "reference", "timed", "run", "points"]
+Kind = Literal["prerun", "reference", "timed", "run", "points", "branch"]
 
 _SHORTEST_JOB = 6.0  # seconds; starting a job takes one or two
 _FEW = 8  # up to this many runs of a kind, each may have the whole machine
@@ -49,6 +49,7 @@ class Job:
                 "requests": sorted(task.requests),
                 "timed": task.timed,
                 "packed": self.packs(task),
+                "branch": task if self.kind == "branch" else None,
             }
             for task in self.tasks
         ]
@@ -56,7 +57,7 @@ class Job:
 
     def packs(self, task: Task) -> bool:
         small = task.cost.disk <= _PACKED_BYTES and task.cost.core_seconds <= _PACKED_SECONDS
-        return small and self.kind != "run"
+        return self.kind == "branch" or (small and self.kind != "run")
 
 
 class Batcher:
@@ -79,6 +80,8 @@ class Batcher:
         self._batch("reference", [t for c in comparisons for t in (c.reference, c.check)], tolerant)
         self._batch("timed", [task for task in tasks if task.timed], tolerant)
         self._batch("points", tasks, tolerant)
+        layers.append([*study.branch_tasks()])
+        self._batch("branch", layers[-1], tolerant)
         return self._jobs_of(task for layer in layers for task in layer)
 
     def _batch(self, kind: Kind, tasks: Iterable[Task], tolerant: bool) -> None:
@@ -94,7 +97,9 @@ class Batcher:
         for batch in chains if alone else _share_out(chains):
             wide = few or kind == "timed" or max(task.cost.core_seconds for task in batch) > 600
             threads = max(task.cost.threads for task in batch) if wide else 1
-            needs = self._jobs_of(prerun for task in batch for prerun in task.preruns)
+            # Another study's job may hold the beginning of a chain.
+            parents = [t.parent for t in batch if t.parent and t.parent.name in self._owners]
+            needs = self._jobs_of([*(p for task in batch for p in task.preruns), *parents])
             job = Job(kind, batch, needs, threads, tolerant)
             self.jobs[job.name] = job
             self._owners.update((task.name, job) for task in batch)

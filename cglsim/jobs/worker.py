@@ -52,7 +52,7 @@ class Worker:
         try:
             for entry in entries:
                 try:
-                    self._complete(entry)
+                    (self._follow if entry["branch"] else self._complete)(entry)
                     self.advanced = True
                 except (OSError, StoreError):
                     raise  # a full disk, or another writer: the next run would fare no better
@@ -122,6 +122,16 @@ class Worker:
             }
             identity = {"run": name, "spec": json.dumps(entry["spec"]), "fields": spec.field_names}
             cache.pack(name, RunData({}, outcome | identity | provenance()))
+
+    def _follow(self, entry: dict[str, Any]) -> None:
+        from cglsim.jobs.branching import compute
+
+        def progress(share: float) -> None:
+            self.advanced = True
+            self._show(entry["seconds"] * share)
+
+        _log.info("Following %s", entry["label"])
+        compute(entry["branch"], self._cache, self._threads, progress)
 
     def _store(self, run: Run, entry: dict[str, Any]) -> None:
         cache, end = self._cache, run.spec.time.end

@@ -45,6 +45,7 @@ def _require_drawable(study: Study) -> None:
     names = [*study.points[0].values, *spec.coordinates, "t", "k", *QUANTITIES]
     names += spec.observables.custom
     names += [of_field(name, field) for field in spec.field_names for name in observables]
+    names += ["relief", *(c.column for c in study.branch.courses)] if study.branch else []
     figures.require_among(
         names + ["error", "steps", "seconds", "tolerance"] * study.has_convergence
     )
