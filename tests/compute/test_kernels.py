@@ -134,7 +134,7 @@ def test_exact_flows_up_to_blow_up(form, power, reach, seed, alpha, beta, h):
     key = 3 if power == 2 else 4
     coefficients = {f"alpha{key}": alpha, f"beta{key}": beta, "beta4" if power == 2 else "beta3": 1}
     part = nonlinear(coefficients, form, "cubic" if power == 2 else "rest")
-    result, _ = apply(lambda _, state: part.flow(h, state, None, 4), u, form)
+    result, _ = apply(lambda _, state: part.flow(h, state, None, None, 4), u, form)
     wide = u.astype(np.clongdouble)
     strength = np.abs(wide) ** power * h
     z = -power * np.longdouble(alpha) * strength
@@ -151,7 +151,7 @@ def test_exact_flows_up_to_blow_up(form, power, reach, seed, alpha, beta, h):
 @pytest.mark.parametrize(("alpha", "size"), [(1, 0.5**0.5 * (1 + 1e-15)), (1, 5), (-1, 1e200)])
 def test_blow_up_and_overflow_are_not_hidden(alpha, size):
     part = nonlinear({"alpha3": alpha, "beta3": 1}, DOUBLE)
-    assert apply(lambda _, u: part.flow(1, u, None, 4), np.array([[0.1, size]]))[1].failed == 1
+    assert apply(lambda _, u: part.flow(1, u, None, None, 4), np.array([[0.1, size]]))[1].failed == 1
 
 
 @formats
@@ -173,7 +173,8 @@ def test_the_nonlinearity_and_its_runge_kutta_step(form, seed, h):
 
         def record(layout, state, order=order):
             part = NonlinearPart(equation, "double", "all", Given(layout.pack(potential)))
-            return part.increment(h / 3 if order else h, state, Given(layout.pack(forcing)), order)
+            pushed = Given(layout.pack(forcing))
+            return part.increment(h / 3 if order else h, state, pushed, None, order)
 
         assert_close(apply(record, u, form)[0], expected, form)
 
@@ -185,7 +186,8 @@ def test_the_series_flow_in_any_units(form, seed, unit):
     scaled = {"alpha3": c3.real / unit**2, "beta3": c3.imag / unit**2}
     scaled |= {"alpha4": c4.real / unit**4, "beta4": c4.imag / unit**4}
     u = amplitudes(seed, unit, form)
-    result, _ = apply(lambda _, state: nonlinear(scaled, form).flow(0.004, state, None, 8), u, form)
+    part = nonlinear(scaled, form)
+    result, _ = apply(lambda _, state: part.flow(0.004, state, None, None, 8), u, form)
     solution = solve_ivp(
         lambda _, w: (c3 * abs(w) ** 2 + c4 * abs(w) ** 4) * w,
         (0, 0.004),
