@@ -42,7 +42,7 @@ def spectrum_by_blocks(frame: Frame) -> Spectrum | None:
         at = int(np.abs(parts).sum(axis=0).argmax())
         direction = parts[:, at] / np.linalg.norm(parts[:, at])
         blocks[at] -= _far(frame) * np.outer(direction, direction.conj())
-    values = np.linalg.eigvals(blocks)
+    values = np.linalg.eigvals(blocks).astype(complex)
     values.imag[np.abs(values.imag) < error] = 0  # the blocks are complex, even where L is not
     moved = np.abs(values + _far(frame)).ravel().argsort()[: len(frame.neutral)]
     kept = np.delete(np.arange(values.size), moved)
