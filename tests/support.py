@@ -79,29 +79,31 @@ def command(*words):
     return main(list(map(str, words)))
 
 
-def tabulated(path, results):
+def tabulated(path, results, slots=1):
     """Compute a study and make its tables in this process, as the workflow's jobs would."""
     from cglsim.jobs.worker import Worker
     from cglsim.workflow.plan import steps_of
+    from cglsim.workflow.steps import work
     from cglsim.workflow.study_steps import make
 
-    plan = planned(path, results)
+    plan = planned(path, results, slots)
     plan.begin(path.stem)
     for job in plan.jobs.values():
-        Worker(job.order(afresh=False) | {"results": results}, 1, lambda _share: None).compute()
+        receipt = work(plan.job_order(job, afresh=False), Worker(results, 1), float)
+        receipt.write(Path(*plan.receipts([job])))
     for step in steps_of(plan.studies[path.stem])[:-1]:
-        make(step, plan.study_order(path.stem) | {"results": results}, {})
+        make(step, plan.study_order(path.stem) | {"results": results}, 1)
     return results / path.stem
 
 
-def planned(studies, results, **config):
+def planned(studies, results, slots=1, **config):
     from cglsim.study.study import load_study
     from cglsim.workflow.config import Config
     from cglsim.workflow.folders import Folders
     from cglsim.workflow.plan import Plan
 
     config = Config.read({"studies": str(studies), **config})
-    return Plan(config, Folders(Path(results)), map(load_study, config.study_files()))
+    return Plan(config, Folders(Path(results)), map(load_study, config.study_files()), slots)
 
 
 def modified(folder):

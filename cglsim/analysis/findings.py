@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -31,7 +32,7 @@ def trajectory_findings(attrs: Mapping[str, Any], is_dynamics: bool = False) -> 
     )
 
 
-def sweep_findings(table: pd.DataFrame, swept: list[str]) -> Record:
+def sweep_findings(table: pd.DataFrame, swept: list[str], shape: list[int]) -> Record:
     def some(rows: pd.DataFrame) -> str:
         where = ", ".join(f"{name} = {_short(rows[name].iloc[0])}" for name in swept)
         return f"at {where}" if len(rows) == 1 else f"at {len(rows)} points, such as {where}"
@@ -39,9 +40,9 @@ def sweep_findings(table: pd.DataFrame, swept: list[str]) -> Record:
     counts = table.regime.mask(table.status == "failed", "failed").value_counts()
     listed = ", ".join(f"{n} {str(name).replace('_', ' ')}" for name, n in counts.items())
     doubtful = int(table.doubts.ne("").sum())
-    record = Record(
-        findings=[f"{len(table)} points: {listed}" + f"; {doubtful} doubtful" * bool(doubtful)]
-    )
+    points = f"{len(table)} points"
+    points += f" computed of {' × '.join(map(str, shape))}" * (len(table) < math.prod(shape))
+    record = Record(findings=[f"{points}: {listed}" + f"; {doubtful} doubtful" * bool(doubtful)])
     for status in ("diverged", "failed"):
         lost = table[table.status == status]
         causes = lost.message.where(lost.message != "", lost.reason)

@@ -87,7 +87,10 @@ def _point(path: Path, values: Mapping[str, float | str]) -> tuple[RunCache, str
     if "study" not in read_attrs(path):
         raise SpecError("it is a single run, so there is no point to choose")
     sweep = xr.open_zarr(path, chunks=None)
-    names, chosen = list(map(str, sweep.coords)), xr.ones_like(sweep["run"], bool)
+    names, chosen = (
+        list(map(str, sweep.coords)),
+        xr.DataArray(np.ones(sweep["run"].shape, bool), dims=sweep["run"].dims),
+    )
     for name, value in values.items():
         if name not in names:
             raise SpecError(f"it is not swept; {suggestion(name, names)}", name)
@@ -99,6 +102,15 @@ def _point(path: Path, values: Mapping[str, float | str]) -> tuple[RunCache, str
         ]
         raise SpecError(f"{len(found)} points match; give {', '.join(missing) or 'other values'}")
     point = sweep.isel(dict(zip(sweep["run"].dims, found[0], strict=True)))
+    if sweep.attrs.get("refine") and not point["computed"]:
+        done = np.argwhere(sweep["computed"].values)
+        near = sweep.isel(
+            dict(
+                zip(sweep["run"].dims, done[np.abs(done - found).sum(axis=1).argmin()], strict=True)
+            )
+        )
+        where = ", ".join(f"{name}={near[name].values}" for name in sweep.attrs["swept"])
+        raise SpecError(f"the refinement did not need this point; the nearest run is at {where}")
     if point["status"].values == "failed":
         raise SpecError(f"this point failed: {point['message'].values}")
     words = ("regime", "doubts", "motion", "reason", "advice")

@@ -16,7 +16,7 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True)
 class Scheduler:
-    threads: int = 1
+    cores: int = 1
     address: str | None = None  # of a dask.distributed scheduler whose workers see the results
 
     def map_batches(
@@ -30,8 +30,14 @@ class Scheduler:
         return [result for part in self._compute(tasks) for result in part]
 
     def _compute(self, tasks: list[Any]) -> Any:
+        if self.address is None and min(self.cores, len(tasks)) <= 1:
+            return dask.compute(*tasks, scheduler="synchronous")
         if self.address is None:
-            return dask.compute(*tasks, scheduler="threads", num_workers=self.threads)
+            # A fork has the imports already, which would take longer than most tasks.
+            with dask.config.set({"multiprocessing.context": "fork"}):
+                return dask.compute(
+                    *tasks, scheduler="processes", num_workers=self.cores, chunksize=1
+                )
         try:
             from distributed import Client
         except ImportError:

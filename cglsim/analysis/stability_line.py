@@ -2,45 +2,65 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from cglsim.analysis.scheduler import Scheduler
 from cglsim.spec.errors import SpecError
 from cglsim.store.run_cache import Address, Reader
-from cglsim.study.study import Point, Study
+from cglsim.study.keys import Value
+from cglsim.study.study import Study
+from cglsim.study.sweep import Factor
 
 Crossing = tuple[str, str, float]  # two runs, and how far from the first to the second
 _WAVES = ("uniform", "plane_wave", "decayed")
+_SHARE_OF_THE_MAP = 1e-3  # on a refined one: how closely the line is placed
+
+
+class _Pair(NamedTuple):
+    """Two neighbours, of which the first is at a stable wave or at 0."""
+
+    ends: tuple[dict[str, Value], dict[str, Value]]
+    address: Address
+    decayed: bool
+    tolerance: float
 
 
 def crossings(
-    study: Study, table: pd.DataFrame, addresses: Mapping[str, Address]
+    study: Study, table: pd.DataFrame, addresses: Mapping[str, Address], scheduler: Scheduler
 ) -> list[Crossing]:
     if "growth_rate" not in table:
         return []
-    rates, names, found = table.growth_rate.to_numpy(), table.run.tolist(), []
-    stable, is_wave = (
-        rates < -table.growth_rate_error.to_numpy(),
-        table.regime.isin(_WAVES).to_numpy(),
+    assert study.sweep is not None
+    rates, names, regimes = table.growth_rate.to_numpy(), table.run.tolist(), table.regime.tolist()
+    stable, factors = rates < -table.growth_rate_error.to_numpy(), study.sweep.factors
+    shares, waves = {}, {}
+    for a, b, factor in _neighbours(study):
+        if not stable[a] or stable[b] or (regimes[b] in _WAVES and not rates[b] > 0):
+            continue
+        if regimes[a] not in _WAVES:
+            shares[a, b] = rates[a] / (rates[a] - rates[b]) if rates[b] > 0 else math.nan
+        elif study.points[a].spec.shape == study.points[b].spec.shape:
+            first, second = (
+                study.sweep.values(study.points[n].index[: len(factors)]) for n in (a, b)
+            )
+            tolerance = 1e-6 if factor.stride == 1 else _SHARE_OF_THE_MAP * len(factor)
+            waves[a, b] = _Pair(
+                (first, second), addresses[names[a]], regimes[a] == "decayed", tolerance
+            )
+    bare = dataclasses.replace(study, points=[], branch=None, trajectory=None)
+    shares |= dict(
+        zip(waves, scheduler.map_batches(_roots, list(waves.values()), 16, bare), strict=True)
     )
-    with Reader() as reader:
-        for a, b in _neighbours(study):
-            if not stable[a] or stable[b] or (is_wave[b] and not rates[b] > 0):
-                continue
-            if is_wave[a]:
-                u = reader.read(addresses[names[a]]).final_state() * (table.regime[a] != "decayed")
-                share = _root(study, study.points[a], study.points[b], u.astype(complex))
-            else:
-                share = rates[a] / (rates[a] - rates[b]) if rates[b] > 0 else math.nan
-            if not math.isnan(share):
-                found.append((names[a], names[b], float(share)))
-    return found
+    return [(names[a], names[b], float(s)) for (a, b), s in shares.items() if not math.isnan(s)]
 
 
-def _neighbours(study: Study) -> Iterator[tuple[int, int]]:
+def _neighbours(study: Study) -> Iterator[tuple[int, int, Factor]]:
     """Pairs of rows, both ways round, that differ by one step of a key of the equation."""
     assert study.sweep is not None
     rows = {point.index: row for row, point in enumerate(study.points)}
@@ -55,12 +75,20 @@ def _neighbours(study: Study) -> Iterator[tuple[int, int]]:
         order = np.argsort(values).tolist()
         following = dict(zip(order, order[1:], strict=False))
         for index, row in rows.items():
-            if index[number] in following:
-                other = rows[(*index[:number], following[index[number]], *index[number + 1 :])]
-                yield from ((row, other), (other, row))
+            beside = (*index[:number], following.get(index[number]), *index[number + 1 :])
+            if beside in rows:
+                yield from ((row, rows[beside], factor), (rows[beside], row, factor))
 
 
-def _root(study: Study, a: Point, b: Point, u: np.ndarray) -> float:
+def _roots(pairs: Sequence[_Pair], study: Study) -> list[float]:
+    with Reader() as reader:
+        states = (reader.read(pair.address).final_state() * (not pair.decayed) for pair in pairs)
+        return [
+            _root(study, pair, u.astype(complex)) for pair, u in zip(pairs, states, strict=True)
+        ]
+
+
+def _root(study: Study, pair: _Pair, u: np.ndarray) -> float:
     """A wave's growth rate has a kink at 0, so interpolating it would miss; but it costs little."""
     from scipy.optimize import brentq
 
@@ -70,11 +98,7 @@ def _root(study: Study, a: Point, b: Point, u: np.ndarray) -> float:
     from cglsim.system.operator import Operator
     from cglsim.system.symmetries import symmetries_of
 
-    assert study.sweep is not None
-    ends = (
-        study.sweep.values(a.index[: len(study.sweep.factors)]),
-        study.sweep.values(b.index[: len(study.sweep.factors)]),
-    )
+    ends = pair.ends
 
     def growth_rate(share: float) -> float:
         between = {
@@ -88,10 +112,8 @@ def _root(study: Study, a: Point, b: Point, u: np.ndarray) -> float:
             raise ValueError("the wave does not reach that far")
         return spectrum.growth_rate
 
-    if a.spec.shape != b.spec.shape:
-        return math.nan
     try:
         with blas_on_one_thread():
-            return float(brentq(growth_rate, 0, 1, xtol=1e-6))
+            return float(brentq(growth_rate, 0, 1, xtol=pair.tolerance))
     except (SpecError, ValueError):  # or it is stable at both ends
         return math.nan

@@ -1,23 +1,16 @@
-"""One row for each point of a sweep, and the same as a labelled dataset."""
+"""One row for each point of a sweep."""
 
 from __future__ import annotations
 
-import json
-import warnings
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from cglsim.analysis.scheduler import Scheduler
 from cglsim.spec.equation import Equation
-from cglsim.spec.observable_names import describe
 from cglsim.spec.settings import Settings
-from cglsim.store.files import replacing_folder
-from cglsim.store.format import provenance
 from cglsim.store.run_cache import Address, Reader
 from cglsim.study.study import Study
 from cglsim.verdict.judging import judge
@@ -84,47 +77,3 @@ def _benjamin_feir(equation: Equation) -> float:
     ):
         return np.nan
     return float(diffusion.real * cubic.real + diffusion.imag * cubic.imag)
-
-
-def sweep_dataset(study: Study, table: pd.DataFrame) -> xr.Dataset:
-    sweep = study.sweep
-    assert sweep is not None
-    dims = [sweep.dimension(factor) for factor in sweep.factors]
-    coordinates: dict[str, Any] = {}
-    for dim, factor in zip(dims, sweep.factors, strict=True):
-        coordinates[dim] = np.arange(len(factor))
-        for key, values in factor.columns.items():
-            attrs = {"key": key, "scale": "log" if key in factor.logarithmic else "linear"}
-            coordinates[sweep.names[key]] = (dim, _array(values), attrs)
-    if sweep.continued is not None:
-        dims.append("direction")
-        coordinates["direction"] = ("direction", _array(["up", "down"]), {"key": "direction"})
-    indices = np.array([point.index for point in study.points])
-    shape = tuple(indices.max(axis=0) + 1)
-    order = np.ravel_multi_index(tuple(indices.T), shape).argsort()
-    variables = {
-        name: (
-            dims,
-            _array(table[name].tolist())[order].reshape(shape),
-            {"long_name": describe(name)},
-        )
-        for name in table
-        if name not in coordinates
-    }
-    attrs = provenance() | {
-        "study": study.name,
-        "settings": json.dumps(study.settings.as_written()),
-        "custom": " ".join(study.points[0].spec.observables.custom),
-    }
-    swept = list(study.points[0].values)
-    return xr.Dataset(variables, coordinates, attrs | {"swept": swept})
-
-
-def write_dataset(dataset: xr.Dataset, path: Path) -> None:
-    with replacing_folder(path) as draft, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Consolidated metadata")
-        dataset.to_zarr(draft)
-
-
-def _array(values: Sequence[Any]) -> np.ndarray:
-    return np.array(values, object if isinstance(values[0], str) else None)

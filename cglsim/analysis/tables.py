@@ -1,20 +1,33 @@
-"""CSV files."""
+"""Tables on disk: CSV files, and datasets in zarr."""
 
 from __future__ import annotations
 
 import contextlib
 import json
+import warnings
+from collections.abc import Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from cglsim.spec.errors import SpecError
-from cglsim.store.files import write_text
+from cglsim.store.files import replacing_folder, write_text
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     texts = {name: table[name].map(_inert) for name in table.select_dtypes(["object", "string"])}
     write_text(path, table.assign(**texts).to_csv(index=False, lineterminator="\n"))
+
+
+def write_dataset(parts: Iterable[xr.Dataset], path: Path) -> None:
+    with replacing_folder(path) as draft, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        for part in parts:
+            part.to_zarr(draft, mode="a")
 
 
 def read_convergence(path: Path) -> pd.DataFrame:

@@ -20,8 +20,8 @@ def main(arguments: Namespace) -> None:
     for path in arguments.files:
         study = load_study(path)
         preflight(study)
-        jobs = Batcher().add(study)
-        tasks = [task for job in jobs for task in job.tasks]
+        jobs = Batcher(usable_cores()).add(study)
+        tasks = [task for job in jobs if job.kind != "refine" for task in job.tasks]
         costs = [task.cost for task in tasks]
         guessed = any(task.spec.time.tolerance for task in tasks)
         memory = max(cost.memory for cost in costs)
@@ -31,9 +31,11 @@ def main(arguments: Namespace) -> None:
             print(f"  {line}")
         for note in reading_notes(study.points[0].spec):
             print(f"  {note}")
-        for note in reading_notes(study.points[0].spec):
-            print(f"  {note}")
         print(f"  runs:   {len(tasks)}, in {len(jobs)} job{'s' * (len(jobs) > 1)}")
+        if study.sweep and study.is_refined:
+            finest = " × ".join(str(len(factor)) for factor in study.sweep.factors)
+            more = sum(study.sweep.guess_new_points())
+            print(f"  refine: to {finest}, with perhaps {more:.0f} more points, counted below")
         print(
             f"  steps:  {sum(cost.steps for cost in costs)}"
             + " (variable steps are guessed)" * guessed
@@ -56,4 +58,6 @@ def _wait(study: Study, jobs: list[Job]) -> float:
     needs = [job_needs(job, job.tasks, config, cores) for job in jobs]
     if study.trajectory is study.points[0]:
         return wait_for_run(needs, has_kernels())
-    return wait_for_study(needs, steps_of(study), study_needs(study, config), cores, has_kernels())
+    return wait_for_study(
+        needs, steps_of(study), study_needs(study, config, cores), cores, has_kernels()
+    )

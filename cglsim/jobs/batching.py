@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import heapq
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -11,9 +12,11 @@ from cglsim.spec.identity import digest, run_name
 from cglsim.study.study import Study
 from cglsim.study.tasks import Task
 
-Kind = Literal["prerun", "reference", "timed", "run", "points", "branch"]
+Kind = Literal["prerun", "reference", "timed", "run", "points", "branch", "refine"]
 
-_SHORTEST_JOB = 6.0  # seconds; starting a job takes one or two
+# Seconds. Starting a job takes one or two, which is worth it only to use an idle core.
+_SHORTEST_JOB, _EFFICIENT_JOB = 6.0, 120.0
+_ROUNDS_TO_FOLLOW = 3  # beyond the halvings, for boundaries that enter cells whose corners agreed
 _FEW = 8  # up to this many runs of a kind, each may have the whole machine
 _PACKED_BYTES, _PACKED_SECONDS = 2**23, 20.0
 _INTERPRETER_BYTES = 800 * 2**20  # with the two Snakemakes that Slurm puts around a job
@@ -60,8 +63,34 @@ class Job:
         return self.kind == "branch" or (small and self.kind != "run")
 
 
+@dataclass
+class RefiningJob(Job):
+    """Its runs are not known beforehand. `tasks` are some of the first grid's, as a sample."""
+
+    study: Study
+    share: tuple[int, int, bool]  # which part of how many, and whether it is the last job of all
+    seconds: float  # a guess
+
+    def __post_init__(self) -> None:
+        settings, sweep = self.study.settings, self.study.sweep
+        assert sweep is not None
+        grid = [factor.columns for factor in sweep.factors]
+        rules = [
+            settings.regimes.as_written(),
+            settings.trust.as_written(),
+            settings.trust.request(),
+        ]
+        names = [each.name for each in self.needs] + [each.name for each in self.tasks]
+        self.name = digest([names, self.share, grid, rules])
+
+    def order(self, afresh: bool) -> dict[str, Any]:
+        return {"study": self.study, "share": self.share, "afresh": afresh}
+
+
 class Batcher:
-    def __init__(self) -> None:
+    def __init__(self, slots: int = 1) -> None:
+        """`slots` is how many jobs can run at once."""
+        self._slots = slots
         self.jobs: dict[str, Job] = {}
         self._owners: dict[str, Job] = {}
         self._requests: dict[str, set[str]] = {}
@@ -69,9 +98,7 @@ class Batcher:
     def add(self, study: Study) -> list[Job]:
         """The jobs that hold this study's runs, its pre-runs included."""
         tolerant, tasks = study.sweep is not None, list(study.tasks())
-        layers = [tasks]
-        while preruns := [prerun for task in layers[0] for prerun in task.preruns]:
-            layers.insert(0, preruns)
+        layers = _layers(tasks)
         for layer in layers[:-1]:
             self._batch("prerun", layer, tolerant)
         if trajectory := study.trajectory:
@@ -82,7 +109,41 @@ class Batcher:
         self._batch("points", tasks, tolerant)
         layers.append([*study.branch_tasks()])
         self._batch("branch", layers[-1], tolerant)
-        return self._jobs_of(task for layer in layers for task in layer)
+        jobs = self._jobs_of(task for layer in layers for task in layer)
+        return jobs + (self._add_rounds(study, jobs) if study.is_refined else [])
+
+    def _add_rounds(self, study: Study, first: list[Job]) -> list[Job]:
+        """Each round waits for all before it. A last one, of one job, finishes what is left."""
+        assert study.sweep is not None
+        runs = [[t for t in (point.run, point.half_step) if t] for point in study.points]
+        sample = with_preruns(max(runs, key=lambda tasks: tasks[0].cost.memory))
+        seconds = sum(task.cost.core_seconds for tasks in runs for task in tasks) / len(runs)
+        counts, jobs = study.sweep.guess_new_points(), list[Job]()
+        counts += [counts[-1] / 3**k for k in range(1, _ROUNDS_TO_FOLLOW + 2)]
+        for number, count in enumerate(counts, start=1):
+            last, needs = number == len(counts), [*(jobs or first)]
+            parts = 1 if last else min(self._job_count(count * seconds), math.ceil(count))
+            for part in range(parts):
+                share, guess = (part, parts, last), count * seconds / parts
+                jobs.append(RefiningJob("refine", sample, needs, 1, True, study, share, guess))
+        # The same study under two names needs its jobs once.
+        return [self.jobs.setdefault(job.name, job) for job in jobs]
+
+    def _job_count(self, seconds: float) -> int:
+        """A power of two that grows as the root of the whole; or fewer, if they fill the slots."""
+        count = 2 ** round(math.log2(max(seconds / max(_SHORTEST_JOB, math.sqrt(seconds)), 1)))
+        return min(int(count), self._slots * math.ceil(seconds / self._slots / _EFFICIENT_JOB))
+
+    def _share_out(self, chains: Sequence[list[Task]]) -> Iterator[list[Task]]:
+        """Neighbours go to different jobs, which evens out what the estimates cannot foresee."""
+        costs = [sum(task.cost.core_seconds for task in chain) for chain in chains]
+        loads = [(0.0, number) for number in range(self._job_count(sum(costs)))]
+        batches: dict[int, list[Task]] = {}
+        for cost, chain in sorted(zip(costs, chains, strict=True), key=lambda pair: -pair[0]):
+            load, number = loads[0]
+            heapq.heapreplace(loads, (load + cost, number))
+            batches.setdefault(number, []).extend(chain)
+        yield from batches.values()
 
     def _batch(self, kind: Kind, tasks: Iterable[Task], tolerant: bool) -> None:
         tasks = list(tasks)
@@ -94,7 +155,7 @@ class Batcher:
         chains = _chains({t.name: t for t in tasks if not self._is_provided(t, kind)}.values())
         few = len(chains) <= _FEW
         alone = kind == "run" or (few and kind == "prerun")
-        for batch in chains if alone else _share_out(chains):
+        for batch in chains if alone else self._share_out(chains):
             wide = few or kind == "timed" or max(task.cost.core_seconds for task in batch) > 600
             threads = max(task.cost.threads for task in batch) if wide else 1
             # Another study's job may hold the beginning of a chain.
@@ -113,6 +174,18 @@ class Batcher:
         return list({(job := self._owners[task.name]).name: job for task in tasks}.values())
 
 
+def _layers(tasks: list[Task]) -> list[list[Task]]:
+    """The runs, after their pre-runs, after those of the pre-runs."""
+    layers = [tasks]
+    while preruns := [prerun for task in layers[0] for prerun in task.preruns]:
+        layers.insert(0, preruns)
+    return layers
+
+
+def with_preruns(tasks: Iterable[Task]) -> list[Task]:
+    return list({task.name: task for layer in _layers(list(tasks)) for task in layer}.values())
+
+
 def _chains(tasks: Iterable[Task]) -> list[list[Task]]:
     """Runs that start from one another stay together, in order."""
     chain_of: dict[str, list[Task]] = {}
@@ -124,16 +197,3 @@ def _chains(tasks: Iterable[Task]) -> list[list[Task]]:
         chain.append(task)
         chain_of[task.name] = chain
     return chains
-
-
-def _share_out(chains: Sequence[list[Task]]) -> Iterator[list[Task]]:
-    """Into a power of two of equal jobs, whose length grows as the root of the whole."""
-    costs = [sum(task.cost.core_seconds for task in chain) for chain in chains]
-    total = sum(costs)
-    jobs = 2 ** round(math.log2(max(total / max(_SHORTEST_JOB, math.sqrt(total)), 1)))
-    batches: dict[int, list[Task]] = {}
-    elapsed = 0.0
-    for chain, cost in zip(chains, costs, strict=True):
-        batches.setdefault(int((elapsed + cost / 2) / total * jobs), []).extend(chain)
-        elapsed += cost
-    yield from batches.values()

@@ -19,6 +19,7 @@ class Record:
     runs: list[str] = field(default_factory=list)
     findings: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    open_ended: bool = False  # it will use more runs than are listed
 
     def write(self, folder: Path, step: str) -> None:
         if records_of(folder).get(step) != self:

@@ -9,6 +9,7 @@ import logging
 import shutil
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -31,18 +32,16 @@ _BRIEF_SECONDS, _SECONDS_BETWEEN_REPORTS = 0.25, 1.0
 
 
 class Worker:
-    def __init__(
-        self, order: dict[str, Any], threads: int, report: Callable[[float], None]
-    ) -> None:
-        """`report` is told the share of the work that is done."""
-        self._order, self._threads, self._report = order, threads, report
-        self._cache = RunCache(order["results"])
-        self._done = self._total = self._reported_at = 0.0
+    def __init__(self, results: Path, threads: int) -> None:
+        self.cache, self._threads, self._reported_at = RunCache(results), threads, 0.0
         self.advanced = False  # whether an interruption now would leave more than there was
 
-    def compute(self) -> dict[str, dict[str, str]]:
-        """Returns the label and the error of each run that failed."""
-        cache, failures = self._cache, {}
+    def compute(
+        self, order: dict[str, Any], report: Callable[[float], object]
+    ) -> dict[str, dict[str, str]]:
+        """Returns the label and the error of each run that failed. `report` gets the share done."""
+        self._order, self._report, self._done = order, report, 0.0
+        cache, failures = self.cache, {}
         entries = [
             e
             for e in self._order["tasks"]
@@ -73,10 +72,10 @@ class Worker:
 
     def _unanswered(self, entry: dict[str, Any]) -> list[str]:
         names = {request: evidence_name(entry["name"], request) for request in entry["requests"]}
-        return [request for request, name in names.items() if name not in self._cache]
+        return [request for request, name in names.items() if name not in self.cache]
 
     def _complete(self, entry: dict[str, Any]) -> None:
-        cache, spec, name = self._cache, RunSpec.from_mapping(entry["spec"]), entry["name"]
+        cache, spec, name = self.cache, RunSpec.from_mapping(entry["spec"]), entry["name"]
         requests, whole = self._unanswered(entry), _is_whole(cache, name, entry["packed"])
         if not whole or has_outdated_observables(cache.get(name), spec):
             _log.info("Running %s", entry["label"])
@@ -92,7 +91,7 @@ class Worker:
             )
 
     def _compute_one(self, entry: dict[str, Any], spec: RunSpec) -> None:
-        cache, name = self._cache, entry["name"]
+        cache, name = self.cache, entry["name"]
         start = _inherited_state(cache, entry["parent"], spec)
         # By the planner's names, which another machine need not arrive at.
         preruns = dict(zip(map(run_name, spec.preruns().values()), entry["preruns"], strict=True))
@@ -131,10 +130,10 @@ class Worker:
             self._show(entry["seconds"] * share)
 
         _log.info("Following %s", entry["label"])
-        compute(entry["branch"], self._cache, self._threads, progress)
+        compute(entry["branch"], self.cache, self._threads, progress)
 
     def _store(self, run: Run, entry: dict[str, Any]) -> None:
-        cache, end = self._cache, run.spec.time.end
+        cache, end = self.cache, run.spec.time.end
         cache.save()  # a long run should not keep finished ones waiting
         relatives = [] if self._order["afresh"] else cache.relatives(run.name)
         with progress_display(entry["label"], end) as log:

@@ -91,10 +91,12 @@ def _colours(look: Look, quantity: str) -> Any:
 
 def gallery_drawing(layout: SweepLayout, run_at: RunAt) -> Drawing:
     look, quantity, (title, rows) = layout.look, quantity_for(layout), layout.panels()[0][0]
-    cells, x, y = rows.drop_duplicates([layout.x.name, layout.y.name]), layout.x, layout.y
+    x, y = layout.x, layout.y
+    cells = layout.on_first_grid(rows, [x.name, y.name]).drop_duplicates([x.name, y.name])
     gridded, most = y.centres.size > 1 and not layout.scattered, 4 if look.narrow else 7
     if gridded:
-        table = layout.grid(cells, cells.index.to_numpy()).astype(int)
+        table = np.nan_to_num(layout.grid(cells, cells.index.to_numpy()), nan=-1).astype(int)
+        table = table[np.ix_((table >= 0).any(axis=1), (table >= 0).any(axis=0))]
         chosen = table[np.ix_(*(spread(n, most) for n in table.shape))][::-1]
     else:
         some = cells.index[spread(len(cells), 3 * most)]
@@ -132,10 +134,12 @@ def gallery_drawing(layout: SweepLayout, run_at: RunAt) -> Drawing:
     return look.drawing("gallery", figure, "", words + ".")
 
 
-def write_sheets(layout: SweepLayout, rows: list[int], run_at: RunAt, folder: Path) -> None:
-    quantity = quantity_for(layout)
+def write_sheet(
+    layout: SweepLayout, rows: list[int], run_at: RunAt, folder: Path, number: int
+) -> None:
+    quantity, rows = quantity_for(layout), rows[number * SHEET_SIDE**2 :][: SHEET_SIDE**2]
     pictures = (picture(layout, quantity, run_at, row, THUMBNAIL).values for row in rows)
-    save_sheets(pictures, _colours(layout.look, quantity), folder / "thumbnails")
+    save_sheets(pictures, _colours(layout.look, quantity), folder / "thumbnails", number)
 
 
 def write_branch_sheets(view: BranchView, folder: Path) -> None:
@@ -151,9 +155,11 @@ def write_branch_sheets(view: BranchView, folder: Path) -> None:
     save_sheets(pictures, _colours(view.look, every[0].name), folder / "thumbnails_branch")
 
 
-def save_sheets(pictures: Iterator[np.ndarray], colour_map: Any, stem: Path) -> None:
+def save_sheets(
+    pictures: Iterator[np.ndarray], colour_map: Any, stem: Path, start: int = 0
+) -> None:
     palette = colour_map(np.linspace(0, 1, 63), bytes=True)[:, :3].tobytes() + bytes([255] * 3)
-    for number, first in enumerate(pictures):
+    for number, first in enumerate(pictures, start):
         sheet = np.zeros((SHEET_SIDE, THUMBNAIL, SHEET_SIDE, THUMBNAIL), np.uint8)
         for place, values in enumerate([first, *itertools.islice(pictures, SHEET_SIDE**2 - 1)]):
             sheet[place // SHEET_SIDE, :, place % SHEET_SIDE] = np.where(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import ListedColormap, to_hex, to_rgb
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
@@ -23,6 +23,7 @@ _DOUBT: dict[str, Any] = {
     "markeredgewidth": 0.5,
 }
 _SPLIT = _DOUBT | {"marker": "^"}
+_SOLID: dict[str, Any] = {"markerfacecolor": "black", "markeredgewidth": 0}
 
 
 def regime_drawing(layout: SweepLayout) -> Drawing:
@@ -30,20 +31,32 @@ def regime_drawing(layout: SweepLayout) -> Drawing:
     height = (3.6 if len(slices) == 1 else 2.6) if layout.y.centres.size > 2 else 1.5
     look, width = layout.look, 7 if len(slices) > 1 or layout.y.centres.size <= 2 else 5.9
     figure, axes = look.panels(len(slices), 2, height + 0.5 * look.narrow / len(slices), width)
-    order, colours = list(REGIME_COLOURS), ListedColormap(list(REGIME_COLOURS.values()))
+    order = list(REGIME_COLOURS)
+    colours = ListedColormap([*REGIME_COLOURS.values(), *map(_paler, REGIME_COLOURS.values())])
     pooled = " Each cell has the commonest regime among its seeds." * layout.pooled
-    drawing = look.drawing("regimes", figure, f"The regime at each point.{pooled}", note)
-    keys, seen = {}, set()
+    between = " A pale cell was not computed: it has the regime of the corners around it."
+    caption = f"The regime at each point.{between * layout.refined}{pooled}"
+    drawing = look.drawing("regimes", figure, caption, note)
+    keys, seen = dict[str, Any](), set[str]()
     for ax, (title, rows) in zip(axes, slices, strict=True):
         cells = _commonest(layout, rows)
         seen.update(cells.regime)
         codes = cells.regime.map(order.index).to_numpy()
-        layout.paint(ax, cells, codes, cmap=colours, vmin=-0.5, vmax=len(order) - 0.5)
+        scale = {"cmap": colours, "vmin": -0.5, "vmax": 2 * len(order) - 0.5}
+        if layout.refined:
+            pale = _commonest_codes(layout.regimes(rows), order)
+            seen.update(order[code] for code in np.unique(pale))
+            own = layout.grid(cells, codes)
+            layout.mesh(ax, np.where(np.isnan(own), pale + len(order), own), **scale)
+            commonest = REGIME_COLOURS[order[np.bincount(pale.ravel()).argmax()]]
+            keys["paler: not computed"] = _swatch(_paler(commonest))
+        else:
+            layout.paint(ax, cells, codes, **scale)
         x, y = layout.x.place(cells[layout.x.name]), layout.y.place(cells[layout.y.name])
         size = (
             2.0
             if layout.scattered
-            else np.clip(110 / max(layout.x.centres.size, layout.y.centres.size), 1, 4)
+            else np.clip(110 / max(layout.x.centres.size, layout.y.centres.size), 0.4, 4)
         )
         marks = {
             "doubtful": (cells.doubtful & ~cells.split, _DOUBT),
@@ -51,7 +64,10 @@ def regime_drawing(layout: SweepLayout) -> Drawing:
         }
         for label, (marked, style) in marks.items():
             if marked.any():
-                ax.plot(x[marked], y[marked], markersize=size, **style)
+                # On a fine grid an outline would hide the cell.
+                small = bool(size < 1.5)
+                style = style | _SOLID if small else style
+                ax.plot(x[marked], y[marked], markersize=size, rasterized=small, **style)
                 keys[label] = Line2D([], [], **style)
         if "benjamin_feir" in cells and _draw_line(ax, layout, cells):
             keys["Benjamin–Feir line"] = Line2D(
@@ -63,12 +79,26 @@ def regime_drawing(layout: SweepLayout) -> Drawing:
         ax.set_title(title)
         drawing.cells += zip([ax] * len(cells), x, y, cells.index, strict=True)
     patches = {
-        name.replace("_", " "): Patch(facecolor=colour, edgecolor="0.4", linewidth=0.4)
+        name.replace("_", " "): _swatch(colour)
         for name, colour in REGIME_COLOURS.items()
         if name in seen
     }
     look.legend(axes, patches | keys)
     return drawing
+
+
+def _paler(colour: str) -> str:
+    return to_hex(tuple(0.6 * np.array(to_rgb(colour)) + 0.4))
+
+
+def _swatch(colour: str) -> Patch:
+    return Patch(facecolor=colour, edgecolor="0.4", linewidth=0.4)
+
+
+def _commonest_codes(regimes: np.ndarray, order: list[str]) -> np.ndarray:
+    codes = pd.Categorical(regimes.ravel(), order).codes.reshape(regimes.shape)
+    votes = [(codes == code).sum(axis=2, dtype=np.int16) for code in range(len(order))]
+    return np.asarray(np.argmax(votes, axis=0))
 
 
 def _commonest(layout: SweepLayout, rows: pd.DataFrame) -> pd.DataFrame:
@@ -87,7 +117,7 @@ def _draw_line(ax: Any, layout: SweepLayout, cells: pd.DataFrame) -> bool:
     if not (values.min() < 0 < values.max() and x.numeric):
         return False
     style = {"levels": [0], "colors": "black", "linestyles": "--", "linewidths": 0.8}
-    if layout.scattered:
+    if layout.scattered or layout.refined:
         return y.numeric and _draw_fitted_line(ax, layout, cells, style)
     # The criterion is linear in each coefficient, so interpolating it is exact.
     (fine_x, along_x), (fine_y, along_y) = _refinement(x), _refinement(y)

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 import json
+import math
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -17,6 +20,7 @@ from cglsim.report.convergence_figures import convergence_drawing, diagrams_of
 from cglsim.report.curve_figures import curve_drawing
 from cglsim.report.look import Look
 from cglsim.report.regime_map import regime_drawing
+from cglsim.report.side_by_side import SideBySide
 from cglsim.report.spectrum_figure import eigenvalue_drawings
 from cglsim.report.style import Drawing
 from cglsim.report.sweep_layout import SweepLayout
@@ -28,13 +32,15 @@ from cglsim.store.run_cache import RunCache
 from cglsim.study.study import Study
 from cglsim.study.tasks import Task
 
+_MOST_POINTED = 1536  # runs that the page can show, so that it stays quick
 
-def draw_study(study: Study, folder: Path, cache: RunCache) -> list[str]:
+
+def draw_study(study: Study, folder: Path, cache: RunCache, cores: int) -> list[str]:
     """Returns warnings."""
     folder.mkdir(parents=True, exist_ok=True)
     look = Look(study.settings.figures)
-    section = _Section(study, folder, cache, look)
-    with look.styled():
+    with look.styled(), SideBySide(cores) as aside:
+        section = _Section(study, folder, cache, look, aside)
         if study.has_sweep_table:
             section.add_sweep()
         if study.branch:
@@ -49,7 +55,10 @@ def draw_study(study: Study, folder: Path, cache: RunCache) -> list[str]:
 
 
 class _Section:
-    def __init__(self, study: Study, folder: Path, cache: RunCache, look: Look) -> None:
+    def __init__(
+        self, study: Study, folder: Path, cache: RunCache, look: Look, aside: SideBySide
+    ) -> None:
+        self._aside = aside
         self._study, self._folder, self._cache, self._look = study, folder, cache, look
         swept = study.sweep.names if study.sweep else ()
         spec = study.points[0].spec
@@ -125,15 +134,28 @@ class _Section:
         layout = SweepLayout(xr.open_zarr(store, chunks=None), self._look)
         table, names = layout.table, sweep_figures.observables_to_draw(layout)
         regimes = regime_drawing(layout)
+        regimes.lay_out()
         self._save([regimes])
+        drawn, regimes.cells = len(regimes.cells), _one_in_each_spot(regimes.cells)
         told = table[[*layout.names, "regime", "reason", "doubts", *names]]
-        self._point_at(
-            regimes, told, range(len(regimes.cells)), "thumbnails", "a cell to see its run"
+        hint = (
+            "a cell to see its run"
+            if len(regimes.cells) == drawn
+            else "the map to see a run near there"
         )
+        self._point_at(regimes, told, range(len(regimes.cells)), "thumbnails", hint)
         self._save(sweep_figures.observable_drawings(layout, names))
         with runs_of(store, table.run) as run_at:
             self._save([gallery.gallery_drawing(layout, run_at)])
-            gallery.write_sheets(layout, [cell[3] for cell in regimes.cells], run_at, self._folder)
+
+        def write_sheet(number: int) -> None:
+            with runs_of(store, table.run) as run_at:
+                gallery.write_sheet(
+                    layout, [cell[3] for cell in regimes.cells], run_at, self._folder, number
+                )
+
+        for number in range(math.ceil(len(regimes.cells) / gallery.SHEET_SIDE**2)):
+            self._aside.do(functools.partial(write_sheet, number))
         self.content["tables"].append(html_tables.sweep_html(table, layout.names, names))
         self._note_machine(next(self._study.tasks()))
 
@@ -142,7 +164,8 @@ class _Section:
         if not dataset.sizes["point"]:
             return
         view = branch_figures.BranchView(dataset, self._look)
-        self._save([diagram := branch_figures.diagram_drawing(view)])
+        (diagram := branch_figures.diagram_drawing(view)).lay_out()
+        self._save([diagram])
         names = [
             "point",
             *view.starts,
@@ -170,7 +193,8 @@ class _Section:
         self, drawing: Drawing, told: pd.DataFrame, pictures: Iterable[int], sheets: str, hint: str
     ) -> None:
         """Where each cell of the last figure is, from the top left, and what is said of it."""
-        to_figure, rows = drawing.figure.transFigure.inverted(), told.to_dict("index")
+        to_figure = drawing.figure.transFigure.inverted()
+        rows = told.loc[sorted({cell[3] for cell in drawing.cells})].to_dict("index")
         panels: dict[Any, dict[str, Any]] = {}
         for number, (ax, x, y, row) in zip(pictures, drawing.cells, strict=True):
             if ax not in panels:
@@ -193,13 +217,28 @@ class _Section:
 
     def _save(self, drawings: Iterable[Drawing]) -> None:
         for drawing in drawings:
-            drawing.save(self._folder)
+            self._aside.do(functools.partial(drawing.save, self._folder))
             entry = {
                 "name": drawing.name,
                 "caption": drawing.caption,
                 "inches": drawing.figure.get_figwidth(),
             }
             self.content["figures"].append(entry)
+
+
+def _one_in_each_spot(cells: list[tuple[Any, float, float, int]]) -> list[Any]:
+    """Of a crowded map, a run for each square of a grid that is just coarse enough."""
+    if len(cells) <= _MOST_POINTED:
+        return cells
+    panels = {
+        ax: np.array([c[1:3] for c in cells if c[0] is ax])
+        for ax in dict.fromkeys(c[0] for c in cells)
+    }
+    pixels = np.concatenate([ax.transData.transform(places) for ax, places in panels.items()])
+    side = 1.0
+    while len(kept := np.unique(pixels // side @ [1, 1j], return_index=True)[1]) > _MOST_POINTED:
+        side *= 1.15
+    return [cells[number] for number in sorted(kept)]
 
 
 def _stepping(task: Task) -> str:

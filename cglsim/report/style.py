@@ -68,12 +68,15 @@ class Drawing:
     caption: str
     cells: list[tuple[Any, float, float, int]] = field(default_factory=list)  # axes, x, y, row
 
-    def save(self, folder: Path) -> None:
+    def lay_out(self) -> None:
         # With an engine attached, every `savefig` would lay out and draw the figure twice.
         if engine := self.figure.get_layout_engine():
             engine.execute(self.figure)
         with mpl.rc_context({"figure.constrained_layout.use": False}):
             self.figure.set_layout_engine(None)
+
+    def save(self, folder: Path) -> None:
+        self.lay_out()
         self.figure.savefig(folder / f"{self.name}.png")
         self.figure.savefig(folder / f"{self.name}.pdf", metadata={"CreationDate": None})
 

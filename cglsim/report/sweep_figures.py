@@ -68,7 +68,7 @@ def _maps(layout: SweepLayout, slices: _Slices, names: list[str], note: str) -> 
         "maps",
         figure,
         "Observables over the last part of each run. A white cell has no such number.",
-        note,
+        note + " Each cell shows the nearest point that was computed." * layout.refined,
     )
 
 
@@ -76,6 +76,7 @@ def _curves(layout: SweepLayout, slices: _Slices, names: list[str], note: str) -
     look, wanted = layout.look, [(*each, name) for each in slices for name in names]
     figure, axes = look.panels(len(wanted), 2, 2.2 if len(wanted) > 1 else 2.8)
     for ax, (title, rows, observable) in zip(axes, wanted, strict=True):
+        rows = layout.on_first_grid(rows, [layout.y.name])
         lines = [line for _, line in rows.groupby(layout.y.name, sort=False)]
         for number, index in enumerate(spread(len(lines), len(_MARKERS))):
             _curve(ax, layout, lines[index], observable, number)

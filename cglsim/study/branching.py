@@ -15,8 +15,8 @@ from cglsim.spec.errors import SpecError, brief, located
 from cglsim.spec.identity import digest, run_name
 from cglsim.spec.run import RunSpec
 from cglsim.spec.values import Scope, to_real
+from cglsim.study.keys import TAKEN, Value, assign, column_names, normal_key
 from cglsim.study.sections import BranchOptions, Span
-from cglsim.study.sweep import TAKEN, Value, assign, column_names, normal_key
 from cglsim.study.tasks import Task
 
 # Raise this when branches would come out otherwise; stored ones are then followed again.

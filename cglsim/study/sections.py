@@ -114,7 +114,7 @@ class StudyFile(Settings, RunSpec):
     convergence: Convergence | None = None
     """Measure errors, orders and times."""
     sweep: _ANY_MAPPING | None = None
-    """Keys to vary, by their dotted paths; also `together`, `table`, `sobol` and `continuation`."""
+    """Dotted keys to vary; also `together`, `table`, `sobol`, `continuation`, `refine`."""
     branch: _ANY_MAPPING | None = None
     """A key with its range, in which to follow the run's final state; also `track` and `switch`."""
     dynamics: _ANY_MAPPING | None = None

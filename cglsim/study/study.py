@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import json
 import re
 from collections.abc import Iterator, Mapping
@@ -20,8 +19,9 @@ from cglsim.spec.run import RunSpec, scope_for
 from cglsim.spec.settings import Settings
 from cglsim.spec.values import Scope
 from cglsim.study.branching import Branching, BranchTask
+from cglsim.study.keys import Value, assign
 from cglsim.study.sections import Convergence, StudyFile
-from cglsim.study.sweep import MOST_POINTS, Sweep, Value, assign
+from cglsim.study.sweep import MOST_POINTS, Sweep
 from cglsim.study.tasks import Comparison, Task, comparison, with_half_step
 
 
@@ -54,6 +54,15 @@ class Study:
             with located(f"sweep.{key}"):
                 document = assign(document, key.split("."), value)
         return _run_spec(document, self.path.parent)
+
+    def point_at(self, index: tuple[int, ...]) -> Point:
+        """A point between those of a refined sweep's first grid, with its runs."""
+        with located(file=self.path):
+            return _add_run(_point(self, index), None, self.settings)
+
+    @property
+    def is_refined(self) -> bool:
+        return bool(self.sweep and self.sweep.halvings)
 
     @property
     def has_convergence(self) -> bool:
@@ -117,7 +126,9 @@ def load_study(source: Path | Mapping[str, Any], name: str | None = None) -> Stu
                     # Read again: a listed value that needs a swept parameter stays a formula.
                     scope = fixed
                     study.sweep = Sweep(sections["sweep"], scope, "convergence" in sections)
-        study.points = list(_points(study))
+        study.points = [
+            _point(study, i) for i in (study.sweep.first_grid() if study.sweep else [()])
+        ]
         if "convergence" in sections:
             with located("convergence"):
                 _add_comparisons(study, Convergence.read(sections["convergence"], scope))
@@ -137,19 +148,18 @@ def load_study(source: Path | Mapping[str, Any], name: str | None = None) -> Stu
         return study
 
 
-def _points(study: Study) -> Iterator[Point]:
+def _point(study: Study, index: tuple[int, ...]) -> Point:
     sweep = study.sweep
-    for index in itertools.product(*(range(len(f)) for f in (sweep.factors if sweep else ()))):
-        swept = sweep.values(index) if sweep else {}
-        values = {sweep.names[key]: value for key, value in swept.items() if sweep}
-        where = ", ".join(f"{name} = {value}" for name, value in values.items())
-        try:
-            spec = study.spec_at(swept)
-        except SpecError as error:
-            problem = error.problem + f" (at {where})" * bool(where and any(index))
-            key = f"sweep.{error.key}" if error.key in swept else error.key
-            raise SpecError(problem, key, error.file) from None
-        yield Point(index, values, spec, f"{study.name} at {where}" if where else study.name)
+    swept = sweep.values(index) if sweep else {}
+    values = {sweep.names[key]: value for key, value in swept.items() if sweep}
+    where = ", ".join(f"{name} = {value}" for name, value in values.items())
+    try:
+        spec = study.spec_at(swept)
+    except SpecError as error:
+        problem = error.problem + f" (at {where})" * bool(where and any(index))
+        key = f"sweep.{error.key}" if error.key in swept else error.key
+        raise SpecError(problem, key, error.file) from None
+    return Point(index, values, spec, f"{study.name} at {where}" if where else study.name)
 
 
 def _run_spec(document: Mapping[str, Any], folder: Path) -> RunSpec:
@@ -177,6 +187,9 @@ def _add_runs(study: Study) -> None:
         study.points = _continuation(study, sweep.continued)
     if sweep:
         _require_effect(study, sweep)
+    if sweep and sweep.halvings:
+        # A key that takes only some numbers is refused now, and not in a job.
+        _point(study, tuple(int(factor.stride > 1) for factor in sweep.factors))
 
 
 def _add_run(point: Point, previous: Point | None, settings: Settings) -> Point:
@@ -230,6 +243,8 @@ def _add_branches(study: Study, run: dict[str, Any], section: Any, scope: Scope)
     names = study.sweep.names if study.sweep else {}
     study.branch = branch = Branching(section, scope, names)
     points = study.points
+    if study.is_refined and not branch.charts_sweep:
+        raise SpecError("with `sweep.refine`, its key and that of `track` must be the two swept")
     if branch.charts_sweep:
         points = [_add_run(Point((), {}, study.spec_at({}), study.name), None, study.settings)]
     for point in points:
@@ -264,7 +279,7 @@ def _without_swept(scope: Scope, sweep: Sweep, run: dict[str, Any]) -> Scope:
 def _require_effect(study: Study, sweep: Sweep) -> None:
     if sweep.continued is not None:
         return
-    names = np.reshape([p.run and p.run.name for p in study.points], list(map(len, sweep.factors)))
+    names = np.reshape([p.run and p.run.name for p in study.points], sweep.first_shape)
     for axis, factor in enumerate(sweep.factors):
         if len(factor) > 1 and (names == names.take([0], axis)).all():
             raise SpecError(

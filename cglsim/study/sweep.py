@@ -2,47 +2,30 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cglsim.spec.equation import Equation
 from cglsim.spec.errors import SpecError, brief, located, suggestion
-from cglsim.spec.expressions import COORDINATES
 from cglsim.spec.initial import locate
-from cglsim.spec.observable_names import OBSERVABLES, SUMMARIES
-from cglsim.spec.reading import overlay, read_text
-from cglsim.spec.run import RunSpec
+from cglsim.spec.reading import read_text
 from cglsim.spec.tables import read_table
 from cglsim.spec.values import Scope, require_commas, to_real
+from cglsim.study.keys import TAKEN, Value, column_names, is_key, normal_key
+from cglsim.study.refinement import Index, Refinement
 from cglsim.study.sections import Range, Sobol, Span
 
 MOST_POINTS = 250_000
-_LARGEST_TABLE = 2**26
-_WORDS = ("together", "table", "sobol", "continuation")
-TAKEN = {
-    *("status", "regime", "doubts", "seconds", "run", "message", "diverged_at", "step_change"),
-    *(
-        "reason",
-        "advice",
-        "motion",
-        "benjamin_feir",
-        "direction",
-        "row",
-        "sample",
-        *OBSERVABLES,
-        *SUMMARIES,
-    ),
-}
+_LARGEST_TABLE, _FINEST_GRID = 2**26, 2**24
+_NOT_REFINED = re.compile(r"(time|output|observables)\..*|.*\.(seed|points?|steps|fields)")
 _TAKEN_BY_CONVERGENCE = {"method", "steps", "tolerance", "error", "order", "threads", "resolved"}
-
-Value = float | int | str
 
 
 @dataclass
@@ -52,6 +35,11 @@ class Factor:
     columns: dict[str, list[Value]]
     dimension: str = ""  # if it is not named after its first key
     logarithmic: set[str] = field(default_factory=set)
+    stride: int = 1  # between the values of the first grid, if `refine` has put others there
+
+    @property
+    def is_seed(self) -> bool:
+        return all(key.endswith(".seed") for key in self.columns)
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
@@ -59,22 +47,54 @@ class Factor:
 
 class Sweep:
     def __init__(self, section: Any, scope: Scope, with_convergence: bool) -> None:
-        if not isinstance(section, Mapping) or not set(section) - {"continuation"}:
+        if not isinstance(section, Mapping) or not set(section) - {"continuation", "refine"}:
             raise SpecError("expected keys with values, such as `equation.beta1: [0, 1, 2]`")
         self._scope = scope
+        with located("refine"):
+            self.halvings = _halvings(section.get("refine"))
         self.factors: list[Factor] = []
         for key, given in section.items():
             with located(str(key)):
                 self.factors += self._factors(str(key), given)
-            _require_few(math.prod(map(len, self.factors)))
+            _require_few(math.prod(self.first_shape))
         keys = [key for factor in self.factors for key in factor.columns]
         for key in (key for key in keys if keys.count(key) > 1):
             raise SpecError("it is swept twice", key)
-        self.names = column_names(
-            keys, TAKEN | (_TAKEN_BY_CONVERGENCE if with_convergence else set())
-        )
+        taken = TAKEN | (_TAKEN_BY_CONVERGENCE if with_convergence else set())
+        self.names = column_names(keys, taken | ({"computed"} if self.halvings else set()))
         with located("continuation"):
             self.continued = self._continued(section.get("continuation"))
+        with located("refine"):
+            self._require_refinable(with_convergence)
+
+    @property
+    def first_shape(self) -> list[int]:
+        return [(len(factor) - 1) // factor.stride + 1 for factor in self.factors]
+
+    def first_grid(self) -> Iterator[Index]:
+        return itertools.product(*(range(0, len(f), f.stride) for f in self.factors))
+
+    def refinement(self) -> Refinement:
+        """Of places: points without their seeds, which are all run wherever one is."""
+        factors = [factor for factor in self.factors if not factor.is_seed]
+        return Refinement(list(map(len, factors)), [f.stride > 1 for f in factors], self.halvings)
+
+    def guess_new_points(self) -> list[float]:
+        """At each halving, if there are three boundaries across the map."""
+        sides = [n - 1 for n, f in zip(self.first_shape, self.factors, strict=True) if f.stride > 1]
+        slices = math.prod(self.first_shape) / math.prod(n + 1 for n in sides)
+        cells = (math.prod(sides) * 2 ** (len(sides) * k) for k in range(self.halvings))
+        crossed = (min(n, 3 * n ** (1 - 1 / len(sides))) for n in cells)
+        return [slices * boxes * 2 ** len(sides) for boxes in crossed]
+
+    def without_seeds(self, index: Index) -> Index:
+        return tuple(at for at, f in zip(index, self.factors, strict=True) if not f.is_seed)
+
+    def with_seeds(self, place: Index) -> Iterator[Index]:
+        rest = iter(place)
+        return itertools.product(
+            *(range(len(f)) if f.is_seed else [next(rest)] for f in self.factors)
+        )
 
     def dimension(self, factor: Factor) -> str:
         return factor.dimension or self.names[next(iter(factor.columns))]
@@ -84,7 +104,7 @@ class Sweep:
         return {key: column[at] for factor, at in pairs for key, column in factor.columns.items()}
 
     def _factors(self, key: str, given: Any) -> list[Factor]:
-        if key == "continuation":
+        if key in ("continuation", "refine"):
             return []
         if key == "table":
             return [self._table(locate(given, self._scope.folder))]
@@ -94,10 +114,40 @@ class Sweep:
             return [
                 self._together(group) for group in (given if isinstance(given, list) else [given])
             ]
-        return [_distinct(self._column(key, given))]
+        factor = _distinct(self._column(key, given))
+        return [_distinct(self._refined(factor, given)) if self.halvings else factor]
+
+    def _refined(self, factor: Factor, given: Any) -> Factor:
+        """With the values of the finest grid, if there are any between those given."""
+        ((key, values),), stride = factor.columns.items(), 2**self.halvings
+        if len(values) < 2 or isinstance(values[0], str) or _NOT_REFINED.fullmatch(key):
+            return factor
+        _require_room(cells := (len(values) - 1) * stride)
+        if isinstance(given, Mapping):
+            finest = _spread(Range.read(given, self._scope), np.linspace(0, 1, cells + 1))
+        else:
+            ends, finest = sorted(map(float, values)), []
+            for low, high in itertools.pairwise(ends):
+                span = Span.read({"from": low, "to": high})
+                finest += [low, *_spread(span, np.arange(1, stride) / stride)]
+            finest.append(ends[-1])
+        return Factor({key: finest}, "", factor.logarithmic, stride)
+
+    def _require_refinable(self, with_convergence: bool) -> None:
+        if not self.halvings:
+            return
+        if with_convergence or self.continued is not None:
+            other = "convergence" if with_convergence else "sweep.continuation"
+            raise SpecError(f"it cannot be combined with `{other}`")
+        if all(factor.stride == 1 for factor in self.factors):
+            raise SpecError(
+                "there is no key to refine: that needs a real coefficient or parameter with two "
+                "values or more, outside `together`, `table` and `sobol`"
+            )
+        _require_room(math.prod(map(len, self.factors)))
 
     def _column(self, key: str, given: Any) -> Factor:
-        if key in self._scope.parameters and not _is_key(key):
+        if key in self._scope.parameters and not is_key(key):
             raise SpecError(f"expected a dotted path; did you mean `parameters.{key}`?")
         key = normal_key(key)
         if isinstance(given, Mapping):
@@ -131,7 +181,7 @@ class Sweep:
 
     def _table(self, path: Path) -> Factor:
         def is_header(cells: list[str]) -> bool:
-            return any(_is_key(c.lower()) and ("." in c or c == "precision") for c in cells)
+            return any(is_key(c.lower()) and ("." in c or c == "precision") for c in cells)
 
         rows = read_table(path, read_text(path, _LARGEST_TABLE), is_header).rows
         if len(rows) < 2:
@@ -184,61 +234,6 @@ class Sweep:
         )
 
 
-def assign(document: Any, path: list[str], value: Value, section: str = "") -> Any:
-    """A copy with one value set. A path that skips a list's index sets it in every entry."""
-    if not path:
-        return value
-    head, rest = path[0], path[1:]
-    if isinstance(document, list):
-        if not head.isdigit():
-            return [assign(entry, path, value) for entry in document]
-        if int(head) >= len(document):
-            raise SpecError(f"`{section}` has no entry {head}; they count from 0")
-        return [assign(e, rest, value) if k == int(head) else e for k, e in enumerate(document)]
-    if head.isdigit():
-        if not isinstance(document, Mapping):
-            raise SpecError(f"`{section}` is not a list; write it as one to sweep an entry")
-        return assign([document], path, value, section)[0]
-    if section == "file" and isinstance(document, str):
-        document = {"path": document}
-    document = {} if document is None else document
-    if not isinstance(document, Mapping):
-        raise SpecError(
-            f"expected `{section}` to have keys such as `{head}: …`, not {brief(document)}"
-        )
-    changed = assign(document.get(head), rest, value, head)
-    return {**document, head: changed} if rest else overlay(document, {head: changed}, section)
-
-
-def _is_key(text: str) -> bool:
-    shaped = re.fullmatch(r"\w+([.\[][\w.\[\]*]+)?", text)
-    return bool(shaped) and re.split(r"[.\[]", text)[0] in RunSpec.model_fields
-
-
-def normal_key(key: str, words: Iterable[str] = _WORDS) -> str:
-    if not _is_key(key):
-        coefficients = [f"equation.{name}" for name in Equation.model_fields]
-        known = [*coefficients, *RunSpec.model_fields, *words]
-        hint = suggestion(f"equation.{key}" if key in Equation.model_fields else key, known)
-        hint = "put a space after the colon" if ":" in key else hint
-        raise SpecError(f"expected a dotted path into the run, such as equation.beta1; {hint}")
-    parts = [part for part in re.split(r"[.\[\]]+", key) if part not in ("", "*")]
-    if parts[0] == "domain" and len(parts) > 1 and parts[1] in COORDINATES:
-        parts[1] = str(COORDINATES.index(parts[1]))
-    return ".".join(parts)
-
-
-def column_names(keys: list[str], taken: set[str]) -> dict[str, str]:
-    """The last part of each key; or the whole of it, where the last part would be ambiguous."""
-    last = [key.rpartition(".")[2] for key in keys]
-    return {
-        key: key.replace(".", "_")
-        if last.count(name) > 1 or name in taken or name.isdigit()
-        else name
-        for key, name in zip(keys, last, strict=True)
-    }
-
-
 def _spread(span: Span, fractions: np.ndarray) -> list[Value]:
     # Rounding makes 0.3 of 0.30000000000000004, so a finer range meets the coarser one's points.
     if span.scale == "log":
@@ -272,6 +267,21 @@ def _distinct(factor: Factor) -> Factor:
             raise SpecError(f"the value {brief(value)} is there twice")
         seen.add(value)
     return factor
+
+
+def _halvings(given: Any) -> int:
+    if given is not None and not re.fullmatch(r"[0-9]|1[0-9]|20", str(given)):
+        raise SpecError(
+            f"expected how often to halve the spacing, from 0 to 20, not {brief(given)}"
+        )
+    return int(given or 0)
+
+
+def _require_room(cells: int) -> None:
+    if cells > _FINEST_GRID:
+        raise SpecError(
+            f"the finest grid has {cells:.3g} cells or more; the limit is {_FINEST_GRID}"
+        )
 
 
 def _require_few(points: int) -> None:

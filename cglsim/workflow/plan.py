@@ -8,7 +8,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from cglsim.jobs.batching import Batcher, Job
+from cglsim.jobs.batching import Batcher, Job, RefiningJob
+from cglsim.jobs.receipts import Receipt
 from cglsim.jobs.records import PLANNED, Record, forget, records_of
 from cglsim.spec.identity import digest
 from cglsim.store.format import StoreError
@@ -19,9 +20,10 @@ from cglsim.study.tasks import Task
 from cglsim.workflow.config import Config
 from cglsim.workflow.folders import PRODUCTS, Folders, is_ours, is_signed, require_ours
 from cglsim.workflow.orders import Needs
-from cglsim.workflow.steps import failures_in, page_digest
+from cglsim.workflow.steps import page_digest
 
 _ANALYSIS_MEGABYTES, _POINT_MEGABYTES = 2000, 0.02
+_FIGURES_AT_ONCE = 4
 
 
 def steps_of(study: Study) -> list[str]:
@@ -37,10 +39,12 @@ def steps_of(study: Study) -> list[str]:
 
 
 class Plan:
-    def __init__(self, config: Config, folders: Folders, studies: Iterable[Study]) -> None:
+    def __init__(
+        self, config: Config, folders: Folders, studies: Iterable[Study], slots: int = 1
+    ) -> None:
         self.config, self.folders, self.cache = config, folders, RunCache(folders.root)
         self.studies = {study.name: study for study in studies}
-        batcher = Batcher()
+        batcher = Batcher(slots)
         self.jobs_of = {name: batcher.add(study) for name, study in self.studies.items()}
         self.jobs = batcher.jobs
         self._records = {name: _record(study) for name, study in self.studies.items()}
@@ -73,13 +77,32 @@ class Plan:
             or any(evidence_name(task.name, request) not in cache for request in task.requests)
         ]
 
+    def _is_done(self, job: Job, path: str) -> bool:
+        receipt, cache = Receipt.read(path), self.cache
+        if not isinstance(job, RefiningJob):
+            return not (receipt.failures or self.missing(job))
+        request, runs = (
+            job.study.settings.trust.request(),
+            (n for j in receipt.judged for n in j.runs),
+        )
+        kept = all(name in cache and evidence_name(name, request) in cache for name in runs)
+        return kept and Path(path).exists() and not receipt.failures
+
+    def forget(self, job: Job) -> None:
+        """Remove its runs from the cache."""
+        names = {task.name for task in job.tasks}
+        if isinstance(job, RefiningJob):
+            names.update(records_of(self.folders.root / job.study.name).get("sweep", Record()).runs)
+            names.update(n for j in Receipt.read(*self.receipts([job])).judged for n in j.runs)
+        self.cache.remove(names)
+
     def outdated(self) -> set[str]:
         """The outputs to make again, whatever their dates and Snakemake's own records say."""
         folders, receipts = (
             self.folders,
             zip(self.jobs.values(), self.receipts(self.jobs.values()), strict=True),
         )
-        found = {path for job, path in receipts if self.missing(job) or failures_in(path)}
+        found = {path for job, path in receipts if not self._is_done(job, path)}
         for name, study in self.studies.items():
             records = records_of(folders.root / name)
             for step in steps_of(study):
@@ -106,6 +129,9 @@ class Plan:
                 shutil.rmtree(path) if path.is_dir() else path.unlink()
             forget(folder, step)
 
+    def job_order(self, job: Job, afresh: bool) -> dict[str, Any]:
+        return job.order(afresh) | {"earlier": self.receipts(job.needs)}
+
     def study_order(self, name: str) -> dict[str, Any]:
         return {
             "study": self.studies[name],
@@ -126,17 +152,22 @@ class Plan:
 def job_needs(job: Job, missing: list[Task], config: Config, cores: int) -> Needs:
     threads = min(job.threads, config.max_threads, cores)
     seconds = sum(task.cost.core_seconds for task in missing)
+    seconds = job.seconds if isinstance(job, RefiningJob) else seconds
     return Needs(threads, job.memory / 2**20, seconds, config.max_minutes, job.kind == "timed")
 
 
-def study_needs(study: Study, config: Config) -> Needs:
+def study_needs(study: Study, config: Config, cores: int) -> Needs:
     """For each of its tables, and for its figures."""
     tasks = list(study.tasks())
     state = max(task.spec.state_bytes for task in tasks)
-    megabytes = _ANALYSIS_MEGABYTES + 6 * state / 2**20 + _POINT_MEGABYTES * len(tasks)
-    seconds = sum(task.cost.disk / 8e7 + 0.003 for task in tasks)
+    more = 1 + 2 * sum(study.sweep.guess_new_points()) / len(study.points) if study.sweep else 1
+    threads = min(_FIGURES_AT_ONCE, config.max_threads, cores) if study.has_sweep_table else 1
+    megabytes = (
+        _ANALYSIS_MEGABYTES + 6 * threads * state / 2**20 + _POINT_MEGABYTES * len(tasks) * more
+    )
+    seconds = sum(task.cost.disk / 8e7 + 0.003 for task in tasks) * more
     megabytes += sum(3 * task.cost.disk for task in study.branch_tasks()) / 2**20
-    return Needs(1, megabytes, seconds, config.max_minutes)
+    return Needs(threads, megabytes, seconds, config.max_minutes)
 
 
 def _record(study: Study) -> Record:
@@ -153,8 +184,9 @@ def _record(study: Study) -> Record:
         study.settings.as_written(),
         study.settings.trust.request(),
         importlib.metadata.version("cglsim"),
+        *[study.sweep and study.sweep.halvings] * study.is_refined,
     ]
-    return Record(digest(content), sorted(set(names)))
+    return Record(digest(content), sorted(set(names)), open_ended=study.is_refined)
 
 
 def _is_whole(store: Path) -> bool:

@@ -41,7 +41,8 @@ class Rules:
             if not self._as_module:
                 self.console.shorten_interruptions()
             with _refusals():
-                self._plan = _planned(config, self.folders)
+                slots = max(workflow.resource_settings.nodes or 0, usable_cores())
+                self._plan = _planned(config, self.folders, slots)
 
     def needed_receipts(self, wildcards: Any) -> list[str]:
         plan = self._ordered(wildcards)
@@ -152,13 +153,15 @@ class Rules:
     def _prepare(self, plan: Plan, wildcards: Any) -> tuple[Needs, dict[str, Any]]:
         from cglsim.workflow.plan import job_needs, study_needs
 
+        cores = self._workflow.resource_settings.cores or sys.maxsize
+        cores = min(cores, usable_cores()) if self._is_local() else cores
         if name := wildcards.get("job"):
             job, afresh = plan.jobs[name], self._workflow.dag_settings.forceall
             if afresh and self._executes():
-                plan.cache.remove({task.name for task in job.tasks})
-            cores = self._workflow.resource_settings.cores or sys.maxsize
-            cores = min(cores, usable_cores()) if self._is_local() else cores
-            return job_needs(job, plan.missing(job), plan.config, cores), job.order(afresh)
+                plan.forget(job)
+            return job_needs(job, plan.missing(job), plan.config, cores), plan.job_order(
+                job, afresh
+            )
         if name := wildcards.get("study"):
             if name not in plan.studies:
                 raise SpecError(f"`{name}` is not among them", "studies")
@@ -169,7 +172,7 @@ class Rules:
                     self.folders.root / name,
                 )
                 plan.begin(name)
-            return study_needs(plan.studies[name], plan.config), plan.study_order(name)
+            return study_needs(plan.studies[name], plan.config, cores), plan.study_order(name)
         return Needs(1, 0, 0, 1), plan.page_order()
 
 
@@ -177,7 +180,7 @@ def _order_name(wildcards: Any) -> str:
     return f"_{job}" if (job := wildcards.get("job")) else wildcards.get("study") or _PAGE
 
 
-def _planned(given: Mapping[str, Any], folders: Folders) -> Plan:
+def _planned(given: Mapping[str, Any], folders: Folders, slots: int) -> Plan:
     from cglsim.spec.errors import located
     from cglsim.study.study import load_study
     from cglsim.workflow.config import Config, require_plain
@@ -192,7 +195,7 @@ def _planned(given: Mapping[str, Any], folders: Folders) -> Plan:
     for study in map(load_study, files):
         preflight(study)
         studies.append(study)
-    return Plan(config, folders, studies)
+    return Plan(config, folders, studies, slots)
 
 
 @contextlib.contextmanager

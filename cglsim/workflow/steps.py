@@ -6,19 +6,23 @@ import argparse
 import atexit
 import gc
 import hashlib
-import json
 import logging
 import signal
 import sys
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from cglsim.jobs.receipts import Receipt
 from cglsim.jobs.records import Record, current_record, records_of
 from cglsim.simulation.capacity import usable_cores
 from cglsim.spec.errors import SpecError
 from cglsim.store.files import write_text
 from cglsim.workflow.folders import Folders
 from cglsim.workflow.orders import Order
+
+if TYPE_CHECKING:
+    from cglsim.jobs.worker import Worker
 
 _log = logging.getLogger("cglsim")
 _MOST_NAMED = 10
@@ -70,10 +74,7 @@ def _run(arguments: argparse.Namespace, order: Order) -> None:
     else:
         from cglsim.workflow.study_steps import make
 
-        errors = {
-            n: f["error"] for path in content["receipts"] for n, f in failures_in(path).items()
-        }
-        make(arguments.step, content, errors)
+        make(arguments.step, content, min(order.needs().threads, usable_cores()))
 
 
 def _compute(arguments: argparse.Namespace, order: Order, content: dict[str, Any]) -> None:
@@ -81,24 +82,25 @@ def _compute(arguments: argparse.Namespace, order: Order, content: dict[str, Any
     from cglsim.simulation.interruption import stopping_before
 
     threads = min(order.needs().threads, arguments.threads, usable_cores())
-    worker = Worker(content, threads, order.report_progress)
+    worker = Worker(content["results"], threads)
     with stopping_before(60 * arguments.minutes) as timed_out:
         try:
-            failures = worker.compute()
+            receipt = work(content, worker, order.report_progress)
         except SystemExit:
             if timed_out():
                 _log.error("Error: the job met its limit of %g minutes", arguments.minutes)
                 if worker.advanced:
                     order.report_pause()
             raise
-    write_text(arguments.receipt, json.dumps(failures))
+    receipt.write(arguments.receipt)
 
 
-def failures_in(receipt: str) -> dict[str, dict[str, str]]:
-    try:
-        return dict(json.loads(Path(receipt).read_text()))
-    except (OSError, ValueError):
-        return {}
+def work(content: dict[str, Any], worker: Worker, report: Callable[[float], None]) -> Receipt:
+    if "share" not in content:
+        return Receipt(worker.compute(content, report))
+    from cglsim.jobs.refining import refine
+
+    return refine(content, worker, report)
 
 
 def page_digest(folders: Folders) -> str:
@@ -127,7 +129,9 @@ def _collect_reproduction(folders: Folders, content: dict[str, Any]) -> None:
 
 
 def _report_failures(folders: Folders, content: dict[str, Any]) -> None:
-    failures = [each for path in content["receipts"] for each in failures_in(path).values()]
+    failures = [
+        each for path in content["receipts"] for each in Receipt.read(path).failures.values()
+    ]
     if failures:
         head = f"{len(failures)} runs failed. All the others are in {folders.page}."
         lines = [f"  {each['label']}: {each['error']}" for each in failures]

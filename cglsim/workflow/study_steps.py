@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import json
 import shutil
-from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cglsim.jobs.batching import with_preruns
+from cglsim.jobs.receipts import Receipt
 from cglsim.jobs.records import Record, forget
 from cglsim.spec.errors import SpecError
 from cglsim.store.files import link_tree, replacing_folder
@@ -25,8 +27,13 @@ class _Analysis:
     study: Study
     folder: Path
     cache: RunCache
-    errors: Mapping[str, str]  # of the runs that failed
+    receipts: list[Receipt]
     dask_scheduler: str | None
+    cores: int
+
+    @functools.cached_property
+    def errors(self) -> dict[str, str]:
+        return {name: f["error"] for each in self.receipts for name, f in each.failures.items()}
 
     def addresses(self) -> dict[str, Address]:
         found = {}
@@ -40,13 +47,14 @@ class _Analysis:
     def scheduler(self) -> Scheduler:
         from cglsim.analysis.scheduler import Scheduler
 
-        return Scheduler(address=self.dask_scheduler)
+        return Scheduler(self.cores, self.dask_scheduler)
 
 
-def make(step: str, order: dict[str, Any], errors: Mapping[str, str]) -> None:
+def make(step: str, order: dict[str, Any], cores: int) -> None:
     study, results, planned = order["study"], order["results"].resolve(), order["record"]
+    receipts = list(map(Receipt.read, order["receipts"]))
     analysis = _Analysis(
-        study, results / study.name, RunCache(results), errors, order["dask_scheduler"]
+        study, results / study.name, RunCache(results), receipts, order["dask_scheduler"], cores
     )
     forget(analysis.folder, step)
     try:
@@ -56,7 +64,7 @@ def make(step: str, order: dict[str, Any], errors: Mapping[str, str]) -> None:
         if analysis.cache.folder in damaged.parents:
             shutil.rmtree(damaged) if damaged.is_dir() else damaged.unlink(missing_ok=True)
         raise SpecError(f"{error}. Repeat the command, to compute what is missing") from None
-    dataclasses.replace(found, digest=planned.digest, runs=planned.runs).write(
+    dataclasses.replace(found, digest=planned.digest, runs=found.runs or planned.runs).write(
         analysis.folder, step
     )
 
@@ -94,30 +102,35 @@ def _tabulate_convergence(analysis: _Analysis) -> Record:
 def _tabulate_sweep(analysis: _Analysis) -> Record:
     from cglsim.analysis.findings import sweep_findings
     from cglsim.analysis.stability_line import crossings
-    from cglsim.analysis.sweep_table import sweep_dataset, sweep_table, write_dataset
-    from cglsim.analysis.tables import write_csv
+    from cglsim.analysis.sweep_dataset import sweep_dataset
+    from cglsim.analysis.sweep_table import sweep_table
+    from cglsim.analysis.tables import write_csv, write_dataset
 
     study = analysis.study
+    if study.is_refined:
+        later = {each.at for receipt in analysis.receipts for each in receipt.judged}
+        study.points += map(study.point_at, later.difference(p.index for p in study.points))
+        study.points.sort(key=lambda point: point.index)
     table = sweep_table(
         study, addresses := analysis.addresses(), analysis.errors, analysis.scheduler()
     )
-    dataset = sweep_dataset(study, table).assign_attrs(
-        crossings=json.dumps(crossings(study, table, addresses))
-    )
-    write_dataset(dataset, analysis.folder / "sweep.zarr")
+    line = json.dumps(crossings(study, table, addresses, analysis.scheduler()))
+    write_dataset(sweep_dataset(study, table, crossings=line), analysis.folder / "sweep.zarr")
     write_csv(table, analysis.folder / "sweep.csv")
-    return sweep_findings(table, list(study.points[0].values))
+    shape = [len(factor) for factor in study.sweep.factors] if study.sweep else []
+    record = sweep_findings(table, list(study.points[0].values), shape)
+    record.runs = [task.name for task in with_preruns(study.tasks())] * study.is_refined
+    return record
 
 
 def _tabulate_branch(analysis: _Analysis) -> Record:
     from cglsim.analysis.branch_findings import branch_findings
     from cglsim.analysis.branch_table import BranchTables, bifurcation_table
-    from cglsim.analysis.sweep_table import write_dataset
-    from cglsim.analysis.tables import write_csv
+    from cglsim.analysis.tables import write_csv, write_dataset
 
     tables = BranchTables(analysis.study, analysis.cache)
     table = tables.branch_table(entries := tables.branches())
-    write_dataset(tables.dataset(entries), analysis.folder / "branch.zarr")
+    write_dataset([tables.dataset(entries)], analysis.folder / "branch.zarr")
     write_csv(table, analysis.folder / "branch.csv")
     write_csv(bifurcation_table(table), analysis.folder / "bifurcations.csv")
     return branch_findings(tables, table)
@@ -137,7 +150,7 @@ def _draw(analysis: _Analysis) -> Record:
     from cglsim.report.section import draw_study
 
     with replacing_folder(analysis.folder / "figures") as draft:
-        return Record(warnings=draw_study(analysis.study, draft, analysis.cache))
+        return Record(warnings=draw_study(analysis.study, draft, analysis.cache, analysis.cores))
 
 
 _STEPS = {

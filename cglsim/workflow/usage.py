@@ -10,7 +10,7 @@ from typing import Any
 
 import xarray as xr
 
-from cglsim.jobs.records import records_of
+from cglsim.jobs.records import PLANNED, is_current, records_of
 from cglsim.spec.errors import SpecError
 from cglsim.store.format import StoreError
 from cglsim.store.opening import read_attrs
@@ -25,6 +25,9 @@ def runs_in_use(folders: Folders, cache: RunCache, cached: Iterable[str]) -> set
     # Also the folders that were set aside under a name that the page skips.
     for folder in (each for each in folders.root.iterdir() if each.is_dir()):
         records = records_of(folder)
+        if PLANNED in records and records[PLANNED].open_ended and not is_current(folder, "sweep"):
+            problem = "its refinement is unfinished, so its runs are not known; finish it first"
+            raise SpecError(f"{problem}, or delete this folder", file=folder)
         used.update(name for record in records.values() for name in record.runs)
         for step, (product, *_) in PRODUCTS.items():
             if (folder / product).exists():
@@ -40,7 +43,9 @@ def _named_in(product: Path) -> Iterator[str]:
         yield read_attrs(product)["run"]
     elif product.name == "sweep.zarr":
         read_attrs(product)
-        names = list(map(str, xr.open_zarr(product, chunks=None)["run"].values.ravel()))
+        sweep = xr.open_zarr(product, chunks=None)
+        computed = sweep["computed"].values if sweep.attrs.get("refine") else slice(None)
+        names = list(map(str, sweep["run"].values[computed].ravel()))
         if not all(names):
             raise SpecError("it is damaged; run its study again first", file=product)
         yield from names

@@ -119,10 +119,9 @@ def test_a_start_that_is_not_steady_is_refused(changes, message, tmp_path):
     *runs, job = planned(
         write(tmp_path / "s.yaml", STUDY | changes | {"branch": branch}), tmp_path
     ).jobs.values()
-    first, second = (Worker(j.order(False) | {"results": tmp_path}, 1, float) for j in (*runs, job))
-    first.compute()
+    Worker(tmp_path, 1).compute(runs[0].order(False), float)
     with pytest.raises(cglsim.SpecError, match=message):
-        second.compute()
+        Worker(tmp_path, 1).compute(job.order(False), float)
 
 
 @pytest.mark.parametrize(

@@ -151,7 +151,9 @@ def test_exact_flows_up_to_blow_up(form, power, reach, seed, alpha, beta, h):
 @pytest.mark.parametrize(("alpha", "size"), [(1, 0.5**0.5 * (1 + 1e-15)), (1, 5), (-1, 1e200)])
 def test_blow_up_and_overflow_are_not_hidden(alpha, size):
     part = nonlinear({"alpha3": alpha, "beta3": 1}, DOUBLE)
-    assert apply(lambda _, u: part.flow(1, u, None, None, 4), np.array([[0.1, size]]))[1].failed == 1
+    assert (
+        apply(lambda _, u: part.flow(1, u, None, None, 4), np.array([[0.1, size]]))[1].failed == 1
+    )
 
 
 @formats

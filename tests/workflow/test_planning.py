@@ -37,7 +37,7 @@ def rules(config, cores=8, local=True, node=False, words=(), files=()):
         modifier=SimpleNamespace(is_main_snakefile=lambda: bool(words or files)),
         configfiles=files,
         config_settings=SimpleNamespace(config_args=words, configfiles=()),
-        resource_settings=SimpleNamespace(cores=cores),
+        resource_settings=SimpleNamespace(cores=cores, nodes=None if local else 100),
         execution_settings=SimpleNamespace(retries=2),
         dag_settings=SimpleNamespace(forceall=False),
         dag=SimpleNamespace(forcefiles=set()),

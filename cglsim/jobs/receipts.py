@@ -1,0 +1,36 @@
+"""What a job leaves for Snakemake, and for the jobs after it."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from cglsim.store.files import write_text
+
+
+class Judged(NamedTuple):
+    """A point of a refined sweep."""
+
+    at: tuple[int, ...]
+    verdict: str  # empty if it failed
+    runs: list[str]
+
+
+@dataclass
+class Receipt:
+    failures: dict[str, dict[str, str]] = field(default_factory=dict)  # the label and the error
+    judged: list[Judged] = field(default_factory=list)
+
+    @classmethod
+    def read(cls, path: str) -> Receipt:
+        try:
+            content = dict(json.loads(Path(path).read_text()))
+        except (OSError, ValueError):
+            return cls()
+        judged = [Judged(tuple(index), *rest) for index, *rest in content.pop("judged", ())]
+        return cls(content, judged)
+
+    def write(self, path: Path) -> None:
+        write_text(path, json.dumps({**self.failures, "judged": self.judged}))
