@@ -19,6 +19,7 @@ from cglsim.store.format import provenance
 
 BENCHMARKS = {
     "steps": steps.against_numpy,
+    "fftw": steps.against_fftw,
     "threads": steps.threads_on_small_grids,
     "sizes": scale.awkward_sizes,
     "memory": scale.memory,

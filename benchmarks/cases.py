@@ -1,5 +1,6 @@
 """The problems that are timed, and the way of timing them."""
 
+import warnings
 from statistics import median
 from time import perf_counter
 
@@ -31,7 +32,8 @@ def cubic(*points, length=100, boundary="periodic"):
 
 def solve(problem, initial=None, **time):
     """The final state, and the run's attributes."""
-    run = cglsim.simulate(problem | {"time": time}, initial=initial, threads=2)
+    with warnings.catch_warnings(action="ignore"):  # coarse steps are meant
+        run = cglsim.simulate(problem | {"time": time}, initial=initial, threads=2)
     assert run.attrs["status"] == "ok"
     return np.stack([run[name].values[-1] for name in run.attrs["fields"]]), run.attrs
 

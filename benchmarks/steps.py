@@ -1,5 +1,7 @@
 """The time of a step."""
 
+import numpy as np
+
 from benchmarks.cases import (
     cubic,
     developed,
@@ -12,6 +14,11 @@ from benchmarks.cases import (
     solve,
 )
 from benchmarks.plain_numpy import PlainNumPy
+from cglsim.compute.graph import AlongAxes, Given, State
+from cglsim.compute.layout import Layout, native_format
+from cglsim.compute.lines import Lines
+from cglsim.compute.machine import Machine
+from cglsim.compute.program import Program
 from cglsim.system.discrete import DiscreteSystem
 
 EXPONENTIALS = {"split4": (1, 1 / 2, 1 / 2), "if4": (1 / 2,) * 4}
@@ -70,6 +77,63 @@ def _exponentials_alone(spec, state, threads):
         system.program(formula, spec.time.step_length(), in_place=True),
         system.layout.pack(state),
     )
+    return lambda steps: program.run(buffer, buffer, steps)
+
+
+def against_fftw():
+    """A whole step in 1D, beside the three pairs of transforms that it needs."""
+    import pyfftw
+
+    problem = cubic(512, length=200)
+    spec, state = endless(problem, "split4", 0.05), developed(problem)
+    u, modes = (pyfftw.empty_aligned(512, complex) for _ in range(2))
+    forward = pyfftw.FFTW(u, modes, flags=["FFTW_PATIENT"]).execute
+    backward = pyfftw.FFTW(modes, u, direction="FFTW_BACKWARD", flags=["FFTW_PATIENT"]).execute
+    nothing = pyfftw.FFTW(u[:1], modes[:1]).execute
+    u[:] = 0  # unnormalised transforms of anything else would overflow
+
+    def pairs(first, second):
+        def take(steps):
+            for _ in range(3 * steps):
+                first()
+                second()
+
+        return take
+
+    times = side_by_side(
+        {
+            "fftw": pairs(forward, backward),
+            "calls": pairs(nothing, nothing),
+            "cglsim": ours(spec, state, 1),
+            "limit": _exponentials_alone(spec, state, 1),
+            "lanes": _a_run_in_each_lane(spec, state),
+        },
+        rounds=21,
+    )
+    lanes = native_format("double").lanes
+    for name, seconds in {
+        "FFTW, three pairs": times["fftw"] - times["calls"],
+        "cglsim, three exponentials": times["limit"],
+        "cglsim, the whole step": times["cglsim"],
+        "three exponentials, a run in each lane": times["lanes"] / (2 * lanes),
+    }.items():
+        yield {
+            "What": name,
+            "Time (µs)": 1e6 * seconds,
+            "Over FFTW": seconds / (times["fftw"] - times["calls"]),
+        }
+
+
+def _a_run_in_each_lane(spec, state):
+    """The first axis of a narrow grid is laid out as such a batch would be."""
+    layout = Layout((512, 2 * native_format("double").lanes), 1, native_format("double"))
+    lines, u = Lines(layout, 0), State(Given())
+    result = u
+    for fraction in EXPONENTIALS["split4"]:
+        factors = np.exp(0.05 * fraction * spec.axes()[0].eigenvalues(1 + 2j, 0))
+        result = State(AlongAxes({0: [lines.multiplier(factors)]}, result.node))
+    program = Program(Machine(layout, 1), u, result, in_place=True)
+    buffer = layout.pack(state[..., None].repeat(layout.shape[1], axis=2))
     return lambda steps: program.run(buffer, buffer, steps)
 
 

@@ -9,22 +9,27 @@ from __future__ import annotations
 import cmath
 import functools
 import math
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from cglsim.compute.kernel import Call, Code, compiled
+from cglsim.compute.kernel import Call, Code, Packs, compiled
 from cglsim.compute.layout import Format
-from cglsim.compute.stages import Stage
-from cglsim.compute.vectors import Complex
+from cglsim.compute.stages import Stage, transposed
+from cglsim.compute.vectors import Complex, Integer
 
 _LARGEST_RADIX = 13
 
+Plan = tuple[int, ...]  # the radix of each pass
+Square = list[Complex]  # as many packs as a pack has lanes
+_Numbered = Iterator[tuple[int, Complex]]
+
 
 @functools.cache
-def radices(length: int) -> tuple[int, ...] | None:
+def radices(length: int) -> Plan | None:
     """The quickest passes for a length, or None if a prime factor is too large."""
     plans = [(length,)] * (length <= _LARGEST_RADIX) + [
-        tuple(sorted((radix, *rest)))
+        tuple(sorted((radix, *rest), reverse=True))
         for radix in range(2, min(_LARGEST_RADIX + 1, length))
         if length % radix == 0 and (rest := radices(length // radix))
     ]
@@ -33,20 +38,18 @@ def radices(length: int) -> tuple[int, ...] | None:
 
 
 @functools.cache
-def mode_order(length: int) -> np.ndarray:
+def mode_order(plan: Plan) -> np.ndarray:
     """Which mode each position holds after the forward passes."""
-    plan = _plan(length)
-    return np.arange(length).reshape(plan[::-1]).T.ravel()
+    return np.arange(math.prod(plan)).reshape(plan[::-1]).T.ravel()
 
 
 @functools.cache
-def passes(form: Format, length: int, backward: bool) -> tuple[Stage, ...]:
+def passes(form: Format, plan: Plan, backward: bool) -> tuple[Stage, ...]:
     """The unnormalised transform."""
-    stages, blocks = [], 1
-    for radix in _plan(length):
+    stages, blocks, length = [], 1, math.prod(plan)
+    for radix in plan:
         span = length // (blocks * radix)
-        turns = np.outer(np.arange(span), np.arange(radix)) / np.longdouble(span * radix)
-        twiddles = form.table(np.exp(-2j * np.arccos(np.longdouble(-1)) * turns))
+        twiddles = form.table(_roots(np.outer(np.arange(span), np.arange(radix)), span * radix))
         kernel = compiled(_butterflies, form, radix, backward, span > 1)
         stages.append(_stage(Call(kernel, blocks, span, twiddles), length, radix))
         blocks *= radix
@@ -58,11 +61,42 @@ def filtered(form: Format, factors: np.ndarray) -> list[Stage]:
 
     The three innermost steps are one pass, on numbers that stay in registers.
     """
-    length = factors.size
-    radix = _plan(length)[-1]
-    table = form.table(factors[mode_order(length)].astype(complex))
-    middle = _stage(Call(compiled(_filter, form, radix), length // radix, table), length, radix)
-    return [*passes(form, length, False)[:-1], middle, *passes(form, length, True)[1:]]
+    plan = plan_for(factors.size)
+    table = form.table(factors[mode_order(plan)].astype(complex))
+    return _around(form, plan, compiled(_filter, form, plan[-1]), table)
+
+
+def filtered_along_lanes(form: Format, factors: np.ndarray) -> list[Stage]:
+    """The same for a single line that runs along the lanes, in whole squares of lanes × lanes.
+
+    The last radix is over the lanes. Each square is transposed for it, in the innermost pass.
+    """
+    lanes = form.lanes
+    squares = factors.size // lanes**2
+    plan = (*(plan_for(squares) if squares > 1 else ()), lanes)
+    modes = (
+        mode_order(plan).reshape(squares, 1, lanes) + squares * lanes * np.arange(lanes)[:, None]
+    )
+    table = form.table_of_packs(factors[modes])
+    kernel = compiled(_filter_squares, form)
+    return _around(form, plan, kernel, table, _lane_twiddles(form, plan))
+
+
+@functools.cache
+def _lane_twiddles(form: Format, plan: Plan) -> np.ndarray:
+    modes, lanes = mode_order(plan).reshape(-1, 1, form.lanes), np.arange(form.lanes)[:, None]
+    return form.table_of_packs(_roots(modes * lanes, modes.size * form.lanes))
+
+
+def _around(form: Format, plan: Plan, kernel: int, *tables: np.ndarray) -> list[Stage]:
+    """All passes but the last, a kernel in the place of that one, and the way back."""
+    length, radix = math.prod(plan), plan[-1]
+    middle = _stage(Call(kernel, length // radix, *tables), length, radix)
+    return [*passes(form, plan, False)[:-1], middle, *passes(form, plan, True)[1:]]
+
+
+def _roots(powers: np.ndarray, order: int) -> np.ndarray:
+    return np.exp(-2j * np.arccos(np.longdouble(-1)) * (powers / np.longdouble(order)))
 
 
 def _stage(call: Call, length: int, radix: int) -> Stage:
@@ -74,7 +108,7 @@ def _prefetches(radix: int) -> int:
     return -(-radix // 4)
 
 
-def _plan(length: int) -> tuple[int, ...]:
+def plan_for(length: int) -> Plan:
     plan = radices(length)
     assert plan is not None, f"{length} has a prime factor above {_LARGEST_RADIX}"
     return plan
@@ -83,19 +117,26 @@ def _plan(length: int) -> tuple[int, ...]:
 def _butterflies(code: Code, radix: int, backward: bool, twiddled: bool) -> None:
     source, target, ahead = code.operands(3)
     blocks, span, twiddles = code.settings(3)
+
+    def butterfly(inputs: Packs, outputs: Packs, row: Integer) -> None:
+        def twiddle(k: int, z: Complex) -> Complex:
+            if not (k and twiddled):
+                return z
+            factor = code.complex(twiddles, row + k)
+            return z * (factor.conjugate() if backward else factor)
+
+        if backward:
+            for k, z in _modes(lambda j: twiddle(j, inputs[j]), range(radix), +1):
+                outputs[k] = z
+        else:
+            for k, z in _modes(inputs.__getitem__, range(radix), -1):
+                outputs[k] = twiddle(k, z)
+
     for block in code.loop(blocks):
         for offset in code.loop(span):
             ahead.prefetch(block * span + offset, _prefetches(radix))
             start = block * span * radix + offset
-            inputs, outputs = source.every(span, start), target.every(span, start)
-            values = [inputs[k] for k in range(radix)]
-            if not backward:
-                values = _dft(values, -1)
-            for k in range(1, radix if twiddled else 0):
-                twiddle = code.complex(twiddles, offset * radix + k)
-                values[k] = values[k] * (twiddle.conjugate() if backward else twiddle)
-            for k, value in enumerate(_dft(values, +1) if backward else values):
-                outputs[k] = value
+            butterfly(source.every(span, start), target.every(span, start), offset * radix)
 
 
 def _filter(code: Code, radix: int) -> None:
@@ -104,42 +145,85 @@ def _filter(code: Code, radix: int) -> None:
     for block in code.loop(blocks):
         ahead.prefetch(block, _prefetches(radix))
         start = block * radix
-        modes = _dft([source[start + k] for k in range(radix)], -1)
-        modes = [mode * code.complex(factors, start + k) for k, mode in enumerate(modes)]
-        for k, value in enumerate(_dft(modes, +1)):
-            target[start + k] = value
+        forward = _modes(source.every(1, start).__getitem__, range(radix), -1)
+        modes = {k: z * code.complex(factors, start + k) for k, z in forward}
+        for k, z in _modes(modes.__getitem__, range(radix), +1):
+            target[start + k] = z
+
+
+def _filter_squares(code: Code) -> None:
+    """In three loops: as one, its chain of dependent operations is too long to overlap."""
+    source, target = code.operands(2)
+    squares, *tables = code.settings(3)
+    factors, twiddles = (Packs(code, table, code.format.pack_bytes) for table in tables)
+    lanes = code.format.lanes
+
+    def each_square(packs: Packs, formula: Callable[[Integer, Square], Square]) -> None:
+        for square in code.loop(squares):
+            start = square * lanes
+            for k, z in enumerate(formula(start, [packs[start + k] for k in range(lanes)])):
+                target[start + k] = z
+
+    def twiddled(start: Integer, rows: Square, backward: bool) -> Square:
+        turns = (twiddles[start + k] for k in range(1, lanes))
+        pairs = zip(rows[1:], turns, strict=True)
+        return [rows[0], *(z * (turn.conjugate() if backward else turn) for z, turn in pairs)]
+
+    def multiplied(start: Integer, rows: Square) -> Square:
+        return _dft([z * factors[start + k] for k, z in enumerate(_dft(rows, -1))], +1)
+
+    each_square(source, lambda at, rows: twiddled(at, transposed(_dft(rows, -1)), False))
+    each_square(target, multiplied)
+    each_square(target, lambda at, rows: _dft(transposed(twiddled(at, rows, True)), +1))
 
 
 def _dft(x: list[Complex], sign: int) -> list[Complex]:
-    """Σⱼ x[j]·exp(sign·2πi·jk/n), written out in full."""
-    n = len(x)
-    if n <= 2:
-        return x if n == 1 else [x[0] + x[1], x[0] - x[1]]
+    modes = dict(_modes(x.__getitem__, range(len(x)), sign))
+    return [modes[k] for k in range(len(x))]
+
+
+def _modes(x: Callable[[int], Complex], at: Sequence[int], sign: int) -> _Numbered:
+    """Each k, with Σⱼ x(at[j])·exp(sign·2πi·jk/n) written out in full.
+
+    Terms are asked for late and modes are given early, so that few wait in registers.
+    """
+    n = len(at)
     outer = next((p for p in (4, 2, 3) if n % p == 0 and p < n), None)
-    if outer is None:
-        return _prime_dft(x, sign)
-    inner = n // outer
-    parts = [_dft(x[j::outer], sign) for j in range(outer)]
-    columns = [
-        _dft([_turned(parts[j][k], sign * j * k, n) for j in range(outer)], sign)
-        for k in range(inner)
-    ]
-    return [columns[k % inner][k // inner] for k in range(n)]
+    if n <= 2:
+        terms = list(map(x, at))
+        yield from enumerate(terms if n == 1 else [terms[0] + terms[1], terms[0] - terms[1]])
+    elif outer is None:
+        yield from _prime_modes(x, at, sign)
+    else:
+        # Coprime factors need no twiddles, if each part starts elsewhere (Good and Thomas).
+        inner = n // outer
+        shift = inner if math.gcd(outer, inner) == 1 else 1
+        parts = [
+            dict(_modes(x, [at[(j * shift + i * outer) % n] for i in range(inner)], sign))
+            for j in range(outer)
+        ]
+        for k in range(inner):
+            turn = sign * k * (shift == 1)
+            column = _dft([_turned(part[k], j * turn, n) for j, part in enumerate(parts)], sign)
+            for mode in range(k, n, inner):
+                yield mode, column[mode // inner if shift == 1 else mode % outer]
 
 
-def _prime_dft(x: list[Complex], sign: int) -> list[Complex]:
+def _prime_modes(x: Callable[[int], Complex], at: Sequence[int], sign: int) -> _Numbered:
     # Terms j and n − j share their cosine and sine, and so do modes k and n − k.
-    n, half = len(x), range(1, (len(x) + 1) // 2)
-    sums = {j: x[j] + x[n - j] for j in half}
-    differences = {j: x[j] - x[n - j] for j in half}
-    modes = {0: sum(sums.values(), x[0])}
+    n, half, sums, differences = len(at), range(1, (len(at) + 1) // 2), {}, {}
+    for j in half:
+        a, b = x(at[j]), x(at[n - j])
+        sums[j], differences[j] = a + b, a - b
+    first_term = x(at[0])
+    yield 0, sum(sums.values(), first_term)
     for k in half:
         angles = {j: sign * 2 * math.pi * math.remainder(j * k, n) / n for j in half}
-        even = sum((sums[j] * math.cos(angles[j]) for j in half), x[0])
+        even = sum((sums[j] * math.cos(angles[j]) for j in half), first_term)
         first, *rest = (differences[j] * math.sin(angles[j]) for j in half)
         odd = sum(rest, first).times_i()
-        modes[k], modes[n - k] = even + odd, even - odd
-    return [modes[k] for k in range(n)]
+        yield k, even + odd
+        yield n - k, even - odd
 
 
 def _turned(z: Complex, numerator: int, denominator: int) -> Complex:

@@ -43,6 +43,10 @@ class Format:
         table[:] = numbers.ravel()
         return table
 
+    def table_of_packs(self, numbers: np.ndarray) -> np.ndarray:
+        """The same, with the last axis in the lanes."""
+        return self.table(np.stack([numbers.real, numbers.imag], axis=-2))
+
 
 @functools.cache
 def register_bytes() -> int:

@@ -51,7 +51,7 @@ class Lines:
             # Bluestein: jk = (j² + k² − (j − k)²)/2 makes the DFT a Toeplitz product.
             chirp = np.exp((1j if inverse else -1j) * np.pi * (np.arange(n) ** 2 % (2 * n)) / n)
             return self._toeplitz(weight * chirp.conj(), weight * chirp.conj(), chirp)
-        passes = list(butterflies.passes(form, n // self._group, inverse))
+        passes = list(butterflies.passes(form, self._plan(n), inverse))
         if self._group == 1:
             return [stages.scale(form, np.full(n, weight)), *passes] if inverse else passes
         mixing = self._waves(n, -np.arange(self._group))
@@ -66,11 +66,15 @@ class Lines:
         n, form, lanes = factors.size, self._format, np.arange(self._group)
         if self._group == 1:
             return butterflies.filtered(form, factors / n)
+        if n % self._group**2 == 0:
+            return butterflies.filtered_along_lanes(form, factors / n)
         # The block of a pack depends only on the distance between two lanes.
         waves = self._waves(n, np.arange(1 - self._group, self._group))
         by_distance = np.einsum("pk,pkd->pd", factors[self._modes(n)] / n, waves)
         blocks = by_distance[:, lanes[:, None] - lanes + self._group - 1]
-        forward, backward = (butterflies.passes(form, len(blocks), back) for back in (False, True))
+        forward, backward = (
+            butterflies.passes(form, self._plan(n), back) for back in (False, True)
+        )
         return [*forward, products.within_packs(form, blocks), *backward]
 
     def _toeplitz(self, column: np.ndarray, row: np.ndarray, diagonal: np.ndarray) -> Pipeline:
@@ -90,8 +94,11 @@ class Lines:
 
     def _modes(self, length: int) -> np.ndarray:
         """The mode in each pack and lane after the transform."""
-        packs = length // self._group
-        return butterflies.mode_order(packs)[:, None] + packs * np.arange(self._group)
+        first = butterflies.mode_order(self._plan(length))
+        return first[:, None] + first.size * np.arange(self._group)
+
+    def _plan(self, length: int) -> butterflies.Plan:
+        return butterflies.plan_for(length // self._group)
 
     def _waves(self, length: int, distances: np.ndarray) -> np.ndarray:
         """exp(2πi·mode·distance/length), by pack, lane and distance."""

@@ -10,13 +10,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from cglsim.compute import duals
-from cglsim.compute.elementary import log1p, polynomial, rotation
+from cglsim.compute.elementary import log1p, rotation
 from cglsim.compute.kernel import Code, Packs
 from cglsim.compute.tableaus import runge_kutta_step
 from cglsim.compute.tapes import Tape, play
 from cglsim.compute.vectors import Complex, Integer, Real
 
 Fields = list[Complex]
+_Tiers = tuple[tuple[float, int], ...]  # limits, rising, and the degree that serves up to each
 
 
 @dataclass(frozen=True)
@@ -126,16 +127,16 @@ def _increment(code: Code, fields: int, terms: Terms) -> Callable[..., Fields]:
 
 
 def exact_flow(
-    code: Code, fields: int, power: int, conservative: tuple[bool, ...], degree: int
+    code: Code, fields: int, power: int, conservative: tuple[bool, ...], tiers: _Tiers
 ) -> None:
     """The solution at time h of u' = (α + iβ)·ρ^p·u, for p = 1 or 2.
 
     With z = −2pαh·ρ^p it is u·(1 + z)^(−1/2p)·exp(−iβ·log(1 + z)/2pα). Past blow-up, at z = −1,
     the root makes it NaN. In a conservative field α = 0, and the limit is u·exp(iβh·ρ^p).
-    Where s·ρ^p < 1, a polynomial F(s·ρ^p) equals the factor to round-off, and costs far less.
-    For each field the table holds −2pαh + i·(the factor that gives the phase in turns), s, and F.
+    Below the limit of a tier, a polynomial F(s·ρ^p) equals the factor to round-off, and costs less.
+    For each field the table holds −2pαh + i·(the factor for the phase in turns), s, and each F.
     """
-    rows = _table_rows(code, fields, degree + 3)
+    rows = _table_rows(code, fields, 2 + sum(degree + 1 for _, degree in tiers))
 
     def closed_form(f: int, strength: Real) -> Complex:
         numbers = rows[f][0]
@@ -151,9 +152,19 @@ def exact_flow(
         rho = u.squared_modulus()
         strength = rho if power == 1 else rho * rho
         x = strength * scale.re
-        return u * code.if_all_below(
-            x, 1, lambda: _complex_polynomial(series, x), lambda: closed_form(f, strength)
-        )
+
+        def factor(tiers: _Tiers, series: list[Complex]) -> Complex:
+            if not tiers:
+                return closed_form(f, strength)
+            limit, degree = tiers[0]
+            return code.if_all_below(
+                x,
+                limit,
+                lambda: _complex_polynomial(series[: degree + 1], x),
+                lambda: factor(tiers[1:], series[degree + 1 :]),
+            )
+
+        return u * factor(tiers, series)
 
     _for_each_point(code, fields, 1, lambda u: [one_field(f, u[f]) for f in range(fields)])
 
@@ -170,7 +181,11 @@ def series_flow(code: Code, fields: int, degree: int) -> None:
 
 
 def _complex_polynomial(series: list[Complex], x: Real) -> Complex:
-    return Complex(polynomial([c.re for c in series], x), polynomial([c.im for c in series], x))
+    """Odd and even powers apart: enough chains to keep the adders busy, and few registers."""
+    square, sums = x * x, series[:-3:-1]
+    for coefficient in series[-3:0:-1]:
+        sums = [sums[1], sums[0] * square + coefficient]
+    return (sums[0] * x + sums[1]) * x + series[0]
 
 
 def peak(code: Code, fields: int) -> None:

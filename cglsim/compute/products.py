@@ -64,8 +64,7 @@ def within_packs(form: Format, blocks: np.ndarray) -> Stage:
 
 
 def _lane_stage(form: Format, blocks: np.ndarray, spans: np.ndarray) -> Stage:
-    columns = blocks.swapaxes(1, 2)
-    table = form.table(np.stack([columns.real, columns.imag], axis=2))
+    table = form.table_of_packs(blocks.swapaxes(1, 2))
     call = Call(compiled(_along_lanes, form), len(spans), _index(spans), table)
     return Stage(call, len(spans), in_place=False)
 

@@ -90,12 +90,16 @@ def _transpose(code: Code, gathering: bool) -> None:
         block = [
             source.row(k)[pack] if gathering else source[pack * lanes + k] for k in range(lanes)
         ]
-        parts = _transposed([z.re for z in block]), _transposed([z.im for z in block])
-        for k, (re, im) in enumerate(zip(*parts, strict=True)):
+        for k, z in enumerate(transposed(block)):
             if gathering:
-                target[pack * lanes + k] = Complex(re, im)
+                target[pack * lanes + k] = z
             else:
-                target.row(k)[pack] = Complex(re, im)
+                target.row(k)[pack] = z
+
+
+def transposed(square: list[Complex]) -> list[Complex]:
+    parts = _transposed([z.re for z in square]), _transposed([z.im for z in square])
+    return list(map(Complex, *parts))
 
 
 def _transposed(rows: list[Real]) -> list[Real]:

@@ -7,14 +7,15 @@ import math
 
 import numpy as np
 
-# Within this share of the series' radius, polynomials of these degrees are exact to round-off.
+# Within a share of the series' radius, a polynomial of some degree is exact to round-off. Each
+# tier is that share over `_REACH`, and that degree.
 _REACH = 1 / 6
-_DEGREES = {"double": 12, "single": 6}
+TIERS = {"double": ((0.33, 8), (1.0, 12)), "single": ((0.33, 4), (1.0, 6))}
 _TAYLOR_TERMS = 24
 
 
 def short_exact_flow(c: complex, power: int, precision: str) -> np.ndarray:
-    """The flow of u' = c·ρ^p·u is u·F(x), with x = s·ρ^p. Returns s, then F for 0 ≤ x < 1.
+    """The flow of u' = c·ρ^p·u is u·F(x), with x = s·ρ^p. Returns s, then F for each tier.
 
     F is the binomial series of (1 − 2p·Re c·ρ^p)^(−c/(2p·Re c)), cut short by Chebyshev's
     economisation, which needs half the terms that cutting the series itself would.
@@ -24,7 +25,11 @@ def short_exact_flow(c: complex, power: int, precision: str) -> np.ndarray:
     k = np.arange(_TAYLOR_TERMS)
     terms = np.cumprod((c + k * gain) / (scale * (k + 1)))
     # F(0) stays exactly 1, so that a weak field is left as it is.
-    return np.concatenate([[scale, 1], _economisation(_DEGREES[precision]) @ terms])
+    parts = [[scale]]
+    for limit, degree in TIERS[precision]:
+        stretch = limit**k
+        parts += [[1], _economisation(degree) @ (terms * stretch) / stretch[:degree]]
+    return np.concatenate(parts)
 
 
 @functools.cache

@@ -10,7 +10,7 @@ from cglsim.compute import pointwise
 from cglsim.compute.graph import Given, Pointwise, State
 from cglsim.methods.registry import Part
 from cglsim.spec.equation import Equation
-from cglsim.system.flow_series import short_exact_flow, taylor_in_time
+from cglsim.system.flow_series import TIERS, short_exact_flow, taylor_in_time
 from cglsim.system.formulas import Kernel
 
 # Below this share of β, α changes nothing in the given precision, and β/α would overflow.
@@ -83,5 +83,5 @@ class NonlinearPart:
         closed_form = -2 * p * h * c.real + 1j * phase / (2 * np.pi)
         series = [short_exact_flow(h * each, p, self._precision) for each in c]
         table = np.column_stack([closed_form, series])
-        options = (p, tuple(conservative.tolist()), table.shape[1] - 3)
+        options = (p, tuple(conservative.tolist()), TIERS[self._precision])
         return State(Pointwise(pointwise.exact_flow, options, table, (u.node,)))

@@ -79,6 +79,14 @@ def test_fourier_multipliers(form, shape, seed):
 
 
 @formats
+@pytest.mark.parametrize("squares", [1, 6, 10])
+def test_a_line_of_whole_squares_of_packs(form, squares):
+    u, factors = normals(0, 2, squares * form.lanes**2), normals(1, squares * form.lanes**2)
+    result, _ = apply(along_all(lambda lines, _: lines.multiplier(factors)), u, form)
+    assert_close(result, np.fft.ifft(factors * np.fft.fft(u)), form)
+
+
+@formats
 @given(shapes, seeds)
 def test_transforms_and_their_inverses(form, shape, seed):
     u, layout = normals(seed, 1, *shape), Layout(shape, 1, form)
