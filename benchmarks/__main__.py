@@ -7,6 +7,7 @@ from benchmarks import (
     branches,
     claims,
     exceptions,
+    maps,
     peers,
     scale,
     steps,
@@ -32,7 +33,9 @@ BENCHMARKS = {
     "table-4": exceptions.necklace_reference,
     "table-5": exceptions.coupled_round_off,
     "sweep": sweeps.overhead,
-    "large-sweep": sweeps.ten_thousand_points,
+    "large-sweep": sweeps.many_points,
+    "map": maps.cubic_map,
+    "soliton-map": maps.soliton_map,
     "checks": verdicts.cost_of_checks,
     "evidence": verdicts.cost_of_evidence,
     "spiral": verdicts.large_spiral,
@@ -45,7 +48,9 @@ BENCHMARKS = {
     "peers": peers.compare,
 }
 
-names = sys.argv[1:] or [name for name in BENCHMARKS if name != "peers" or peers.installed()]
+EXTRA = ("fftw", "peers")  # these need the `bench` extra
+
+names = sys.argv[1:] or [name for name in BENCHMARKS if name not in EXTRA or peers.installed()]
 if unknown := set(names) - set(BENCHMARKS):
     sys.exit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(BENCHMARKS)}.")
 print(f"{provenance()['cpu']}, {usable_cores()} cores; {provenance()['versions']}")

@@ -11,7 +11,11 @@ from time import perf_counter, time
 import pandas as pd
 
 from benchmarks.cases import cubic, solve
+from cglsim.evidence.examining import examine
 from cglsim.simulation.capacity import usable_cores
+from cglsim.simulation.running import Run
+from cglsim.spec.settings import Trust
+from cglsim.study.study import load_study
 
 BIN = Path(sys.executable).parent
 # A child's peak starts from its parent's size, so the parent must be small.
@@ -23,16 +27,16 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 
 
 @contextlib.contextmanager
-def _project(side, points, end):
+def _project(side, points, end, **more):
     problem = cubic(points, length=200) | {
         "initial": {"expression": 1, "noise": {"amplitude": 0.01}}
     }
-    solve(problem, end=0.05, steps=1)  # compile first
+    solve(problem | {"observables": {}}, end=0.05, steps=1)  # compile first
     sweep = {f"equation.beta{k}": {"from": 0, "to": 3, "count": side} for k in (1, 3)}
     study = problem | {"time": {"end": end, "step": 0.05}, "observables": {}, "sweep": sweep}
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run([BIN / "cglsim", "init", folder], check=True, capture_output=True)
-        Path(folder, "s.json").write_text(json.dumps(study))
+        Path(folder, "s.json").write_text(json.dumps(study | more))
         yield Path(folder)
 
 
@@ -45,28 +49,45 @@ def _snakemake(folder, *words):
 
 
 def overhead():
-    with _project(32, 512, 500) as folder:
+    with _project(24, 512, 500) as folder:
         started, table = time(), folder / "results/s/sweep.csv"
         whole, _ = _snakemake(folder)
-        ideal = float(pd.read_csv(table).seconds.sum() / usable_cores())
+        ideal = float(pd.read_csv(table).seconds.sum() * (1 + _evidence_share(folder)))
+        ideal /= usable_cores()
         ends = {"`sweep.zarr` and `sweep.csv`": table.stat().st_mtime - started, "the page": whole}
     for end, seconds in ends.items():
         yield {
             "Up to": end,
             "Seconds": seconds,
-            "Integration over cores (s)": ideal,
+            "Integration and evidence, over cores (s)": ideal,
             "Ratio": seconds / ideal,
         }
 
 
-def ten_thousand_points():
-    with _project(100, 512, 1) as folder:
-        planning, _ = _snakemake(folder, "--dry-run")
-        seconds, megabytes = _snakemake(folder)
-        files = sum(path.is_file() for path in folder.glob("results/**/*"))
-    yield {
-        "Planning (s)": planning,
-        "Whole workflow (s)": seconds,
-        "Largest process (MB)": megabytes,
-        "Files": files,
-    }
+def _evidence_share(folder):
+    """Of the integration's time, on every seventh point."""
+    integrating = examining = 0
+    for number, point in enumerate(load_study(folder / "s.json").points[::-7]):
+        run, started = Run(point.spec, 1).in_memory(), perf_counter()
+        examine(point.spec, run, Trust().request(), 1)
+        if number:  # the first loads the kernels
+            examining += perf_counter() - started
+            integrating += run.attrs["seconds"]
+    return examining / integrating
+
+
+def many_points():
+    """Runs of four steps, without evidence, so that nothing hides what the points cost."""
+    for side in (32, 100, 317):
+        with _project(side, 16, 0.2, trust={"evidence": False}) as folder:
+            seconds, megabytes = _snakemake(folder)
+            page = (folder / "results/index.html").stat().st_size
+            files = sum(path.is_file() for path in folder.glob("results/**/*"))
+        yield {
+            "Points": side**2,
+            "Seconds": round(seconds),
+            "Per point (ms)": 1e3 * seconds / side**2,
+            "Largest process (MB)": megabytes,
+            "Files": files,
+            "Page (kB)": round(page / 1e3),
+        }

@@ -57,7 +57,8 @@ def simulate(
     else:
         single.to_store(Path(store), overwrite)
         run = open_run(store)
-    if run.attrs["advice"]:
+    # Whoever records no observables has asked for no regime.
+    if run.attrs["advice"] and ("sample" in run.dims or run.attrs["doubts"] != "unclassified"):
         warnings.warn(f"This run is in doubt.\n{run.attrs['advice']}", stacklevel=2)
     return run
 

@@ -33,8 +33,8 @@ _FOR_FOLLOWING, _FOR_A_STEADY_STATE = 2**22, 2**27
 
 
 class Examination:
-    def __init__(self, spec: RunSpec, run: RunData, threads: int, in_passing: bool) -> None:
-        self._run, self._end, self._in_passing = run, float(run["time"][-1]), in_passing
+    def __init__(self, spec: RunSpec, run: RunData, threads: int, following: float | None) -> None:
+        self._run, self._end, self._following = run, float(run["time"][-1]), following
         self._series, self._final = run.observables(), run.final_state().astype(complex)
         self._probes = Checks.from_json(run.attrs["checks"]).probes if "checks" in run.attrs else []
         self._tau = _step_length(spec, run, self._probes)
@@ -76,11 +76,11 @@ class Examination:
             evidence.steady, settled = steady, steady.growth_rate < -steady.growth_error
         # With a term in t there is no spectrum, and only a twin can show an instability.
         settled |= change < _STILL and self._operator.autonomous
-        if (settled or self._plainly_drifting()) and not exponents:
+        if (settled or self._following == 0 or self._plainly_drifting()) and not exponents:
             return
 
         most = max(self._steps // 2, min(_FOR_FOLLOWING // self._work, 4 * self._steps))
-        most = self._steps // 3 if self._in_passing else most
+        most = int(self._steps * self._following) if self._following else most
         motion = evidence.motion = self._follow(follower, turning, most, exponents)
         miss = min((miss for _, miss in motion.returns), default=math.inf)
         # A swing may be dying away too slowly to tell.

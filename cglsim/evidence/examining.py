@@ -27,9 +27,11 @@ def evidence_for(spec: RunSpec, run: RunData, request: str, threads: int) -> str
 
 
 def examine(
-    spec: RunSpec, run: RunData, request: str, threads: int, in_passing: bool = False
+    spec: RunSpec, run: RunData, request: str, threads: int, following: float | None = None
 ) -> Evidence:
-    """`request` comes from `Trust.request`. A run that is examined `in_passing` will go on."""
+    """`request` comes from `Trust.request`. For a run that will go on, `following` is the
+    share of its steps so far that may be spent on following its motion.
+    """
     evidence, asked = Evidence(request), json.loads(request)
     if not run.variables:
         return evidence  # its pre-run diverged
@@ -44,5 +46,5 @@ def examine(
             evidence.checks = checks_at_snapshots(spec, run, threads).to_json()
         fits = estimate(spec).examining < capacity.usable_memory()
         if asked["dynamics"] and spec.observables.record and not spec.equation.noise and fits:
-            Examination(spec, run, threads, in_passing).add_to(evidence, asked["exponents"])
+            Examination(spec, run, threads, following).add_to(evidence, asked["exponents"])
     return evidence

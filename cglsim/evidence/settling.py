@@ -17,6 +17,7 @@ from cglsim.verdict.window import Window
 
 _CALM = 1e-4  # the variation of the mass, so that its mean in the window is the state's
 _FEWEST_FOR_A_SWING, _FEWEST_FOR_STATISTICS = 8, 10  # samples in the window
+_SHARE_FOR_FOLLOWING = 1 / 3
 _SAME_SWING, _ERROR_OF_A_MEAN, _FEWEST_ZEROS = 0.2, 0.025, 100
 
 
@@ -26,9 +27,11 @@ def settled_evidence(spec: RunSpec, run: RunData, threads: int) -> str | None:
     with np.errstate(all="ignore"):
         alive = Facts(run, settings).alive
         calm = all(window.variation("mass") < _CALM for window in alive)
-        if not (calm or all(map(_swings_alike, alive))):
+        swinging = all(map(_swings_alike, alive))
+        if not (calm or swinging):
             return None
-        evidence = examine(spec, run, settings.trust.request(), threads, in_passing=True).to_json()
+        following = _SHARE_FOR_FOLLOWING * swinging
+        evidence = examine(spec, run, settings.trust.request(), threads, following).to_json()
         run.attrs["evidence"] = evidence
         found = find_motion(Facts(run, settings))
         if found.motion in AT_REST:

@@ -64,7 +64,8 @@ def _judged(study: Study, points: list[Point], cache: RunCache) -> list[Judged]:
             name = ""
             if address := cache.address(point.run.name, request):
                 verdict = judge(reader.read(address), study.settings)
-                name = verdict.regime + ", unstable" * ("unstable" in verdict.doubts)
+                unstable = "unstable" in verdict.doubts and verdict.regime != "undecided"
+                name = verdict.regime + ", unstable" * unstable
             runs = [task.name for task in (point.run, point.half_step) if task]
             found.append(Judged(point.index, name, runs))
     return found

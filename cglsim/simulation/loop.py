@@ -19,6 +19,7 @@ from cglsim.simulation.stepper import Diverged, Stepper
 from cglsim.simulation.variable_steps import VariableSteps
 from cglsim.spec.run import RunSpec
 from cglsim.spec.spectrum import spurious_growth
+from cglsim.store.evidence import Evidence
 from cglsim.store.format import Checkpoint, RunData, provenance
 from cglsim.store.sinks import Sink
 from cglsim.system.discrete import DiscreteSystem
@@ -146,6 +147,9 @@ class TimeLoop:
         if (evidence := self._settled(so_far)) is None:
             # An examination that was in vain is not repeated soon, so that all cost little.
             self._next_look = 2.5 * time * ("evidence" in so_far.attrs)
+            steady = Evidence.of(so_far.attrs).steady
+            if steady and steady.growth_rate > steady.growth_error:
+                self._next_look = max(self._next_look, time + 1 / steady.growth_rate)
             return False
         if self._check:
             self._check.probe(as_planned=False)

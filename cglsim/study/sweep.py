@@ -80,11 +80,11 @@ class Sweep:
         return Refinement(list(map(len, factors)), [f.stride > 1 for f in factors], self.halvings)
 
     def guess_new_points(self) -> list[float]:
-        """At each halving, if there are three boundaries across the map."""
+        """At each halving, if there are four boundaries across the map."""
         sides = [n - 1 for n, f in zip(self.first_shape, self.factors, strict=True) if f.stride > 1]
         slices = math.prod(self.first_shape) / math.prod(n + 1 for n in sides)
         cells = (math.prod(sides) * 2 ** (len(sides) * k) for k in range(self.halvings))
-        crossed = (min(n, 3 * n ** (1 - 1 / len(sides))) for n in cells)
+        crossed = (min(n, 4 * n ** (1 - 1 / len(sides))) for n in cells)
         return [slices * boxes * 2 ** len(sides) for boxes in crossed]
 
     def without_seeds(self, index: Index) -> Index:

@@ -10,8 +10,8 @@ import numpy as np
 # Within a share of the series' radius, a polynomial of some degree is exact to round-off. Each
 # tier is that share over `_REACH`, and that degree.
 _REACH = 1 / 6
-TIERS = {"double": ((0.33, 8), (1.0, 12)), "single": ((0.33, 4), (1.0, 6))}
-_TAYLOR_TERMS = 24
+TIERS = {"double": ((0.33, 8), (1.0, 12), (2.0, 17)), "single": ((0.33, 4), (1.0, 6), (2.0, 8))}
+_TAYLOR_TERMS = 36
 
 
 def short_exact_flow(c: complex, power: int, precision: str) -> np.ndarray:

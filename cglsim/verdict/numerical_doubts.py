@@ -50,22 +50,22 @@ def _amplification(facts: Facts) -> float:
     return math.exp(min(max(growth, 0), _MOST_GROWTH))
 
 
-def _excess_in_chaos(facts: Facts, rate: float) -> float:
-    """The error that counts for the doubt."""
-    errors, motion = Errors(facts), facts.evidence.motion
-    predictable = motion and motion.exponents and motion.exponents[0] * facts.end < _HORIZON
+def _is_predictable(facts: Facts) -> bool:
+    """Of chaos: whether the error of the final state still counts."""
+    motion = facts.evidence.motion
+    brief = motion and motion.exponents and motion.exponents[0] * facts.end < _HORIZON
     # Without losses there is no attractor to make up for the errors.
-    if predictable or facts.evidence.conservative:
-        return errors.of_steps() * _amplification(facts)
-    return rate / errors.pace()
+    return bool(brief or facts.evidence.conservative)
 
 
 def doubts_of_steps(facts: Facts, found: Finding, error: float) -> Iterator[Doubt]:
-    chaotic = found.chaotic
-    counted = _excess_in_chaos(facts, error) if chaotic else error
+    per_time = found.chaotic and not _is_predictable(facts)
+    if found.chaotic and not per_time:
+        error = Errors(facts).of_steps() * _amplification(facts)
+    counted = error / Errors(facts).pace() if per_time else error
     if counted > (allowed := facts.trust.step_error):
-        size = f"about {error:.1g}" if error < 0.5 or chaotic else "as large as the state"
-        unit = " per unit of time" * chaotic
+        size = f"about {error:.1g}" if error < 0.5 or per_time else "as large as the state"
+        unit = " per unit of time" * per_time
         remedy = remedies.shorter_steps(facts, counted / allowed, facts.checks.probes)
         if facts.precision == "single" and error < 1e-6 * facts.run.attrs["steps"]:
             remedy = "use `precision: double`, as round-off adds up over this many steps"

@@ -15,6 +15,7 @@ from cglsim.store.files import take_lock
 from tests.support import BIN, command, small, write
 
 
+@pytest.mark.slow
 def test_a_study_runs_from_any_folder_and_comes_back_to_python(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     np.save("u.npy", np.ones(32))

@@ -131,6 +131,7 @@ def test_three_fields_with_their_own_coefficients_and_a_complex_coupling():
     assert distance(final(spec, initial=start), start * np.exp(1j * rates.imag)[:, None]) < 1e-11
 
 
+@pytest.mark.slow
 def test_harmonic_oscillator_on_the_whole_plane():
     line = {"interval": [-7, 7], "points": 40, "basis": "hermite"}
     run = cglsim.simulate(

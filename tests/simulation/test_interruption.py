@@ -56,6 +56,7 @@ def wait_for_a_new_checkpoint(process, folder):
         time.sleep(0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_kills_at_random_moments_change_no_bit(kind, tmp_path):
     write(tmp_path / "run.yaml", KINDS[kind])

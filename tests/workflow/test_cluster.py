@@ -108,6 +108,13 @@ def test_a_branch_is_followed_on_a_node(folder):
     assert table.alpha2[table.kind == "fold"].tolist() == pytest.approx([-1])
 
 
+def test_a_sweep_is_refined_on_the_nodes(folder):
+    spec = small(time={"end": 400, "step": 0.1})
+    write(folder / "s.yaml", spec | {"sweep": {"equation.alpha2": [-1.1, 0.9], "refine": 2}})
+    snakemake(folder, "results/s/sweep.csv", *SLURM, "--config", "studies=s.yaml")
+    assert pd.read_csv(folder / "results/s/sweep.csv").alpha2.tolist() == [-1.1, -0.1, 0.4, 0.9]
+
+
 def test_a_killed_job_is_noticed_and_its_retry_needs_no_study_file(folder, pbs):
     write(folder / "s.yaml", small(sweep={"equation.beta3": [0, 1]}))
     words = [BIN / "snakemake", "results/s/sweep.csv", *GENERIC, "--config", "studies=s.yaml"]

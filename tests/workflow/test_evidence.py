@@ -12,6 +12,7 @@ LENGTH = 25
 WAVES = study({"c1": 1}, [axis(32, interval=(0, LENGTH))], 1, 60, 0.1, 1e-3)
 
 
+@pytest.mark.slow
 def test_a_sweep_has_its_evidence_and_the_exact_line_of_growth_rate_0(tmp_path):
     sweep = {"equation.c1": [1, 2, 3], "equation.c3": [0.2, 0.6, 1.2]}
     table = cglsim.run_study(WAVES | {"sweep": sweep}, results=tmp_path)

@@ -24,6 +24,7 @@ def made_small(path):
     )
     columns = [factor.columns for factor in study.sweep.factors] if study.sweep else []
     corners = {key: [values[0], values[-1]] for column in columns for key, values in column.items()}
+    corners |= {"refine": 1} if study.is_refined else {}
     return changes | {"sweep": corners or None} | ({"branch": None} if study.branch else {})
 
 

@@ -285,6 +285,40 @@ def test_a_killed_workflow_goes_on_from_its_checkpoint(folder):
 
 
 @pytest.mark.slow
+def test_a_killed_refinement_goes_on_to_the_same_map(folder):
+    spec = small(
+        initial={"expression": 1, "noise": {"amplitude": 0.01}},
+        time={"end": 400, "step": 0.1},
+        sweep={"equation.alpha2": [-1.1, 0.9], "equation.alpha3": [-2, -1], "refine": 3},
+    )
+    path = write(folder / "studies/s.yaml", spec)
+    process = subprocess.Popen(
+        [BIN / "snakemake", "--cores", "2", "--config", "studies=studies"],
+        cwd=folder,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+    while len(list(folder.glob("results/_logs/refine-*.log"))) < 3 and process.poll() is None:
+        time.sleep(0.01)
+    os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+    assert not (folder / "results/s/sweep.csv").exists()
+    assert command("clean", folder / "results", "--yes") == 2
+    shutil.rmtree(folder / "results/_logs")
+    run(folder, "--unlock")
+    run(folder)
+    resumed, whole = (
+        pd.read_csv(results / "sweep.csv").drop(columns="seconds")
+        for results in (folder / "results/s", tabulated(path, folder / "whole"))
+    )
+    pd.testing.assert_frame_equal(resumed, whole)
+    assert 0 < len(computed(folder)) <= len(whole) - 9
+    assert "Nothing to be done" in run(folder)
+    assert command("clean", folder / "results", "--yes") == 0
+    assert "Nothing to be done" in run(folder)
+
+
+@pytest.mark.slow
 def test_as_a_module_with_an_input_file_that_changes(tmp_path):
     write(tmp_path / "s.yaml", small(initial={"file": "u.npy"}))
     (tmp_path / "Snakefile").write_text(

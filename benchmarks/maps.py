@@ -1,0 +1,110 @@
+"""A refined map against the full grid, which is estimated from a random sample of its cells."""
+
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from cglsim.spec.reading import read_document
+from cglsim.study.project import PROJECT
+from tests.cases import soliton
+
+BASELINE = "5ae3dfd"
+SAMPLE, FEW = 200, 4
+CUBIC = read_document(PROJECT / "config" / "examples" / "refined_diagram.yaml")
+SOLITONS = soliton(end=200, points=256, reach=15)
+SOLITONS["time"]["until"] = "settled"
+SOLITONS["sweep"] = {
+    "equation.alpha3": {"from": 0.1, "to": 0.74, "count": 9},
+    "equation.beta4": {"from": -0.14, "to": -0.06, "count": 5},
+    "refine": 2,
+}
+
+
+def _run(study, folder, source=PROJECT):
+    """The seconds from the start of `snakemake` to the page, and the study's results."""
+    work = Path(tempfile.mkdtemp(dir=folder))
+    options = {"cwd": work, "env": os.environ | {"PYTHONPATH": str(source)}, "check": True}
+    subprocess.run([sys.executable, "-m", "cglsim", "init", "."], capture_output=True, **options)
+    (work / "s.json").write_text(json.dumps(study))
+    words = [sys.executable, "-m", "snakemake", "--cores", "8", "--config", "studies=s.json"]
+    started = perf_counter()
+    subprocess.run(words, capture_output=True, **options)
+    return perf_counter() - started, work / "results" / "s"
+
+
+def _cells(study, count):
+    """The same study at random cells of its finest grid, in full length; and that grid's size."""
+    ranges = {key: each for key, each in study["sweep"].items() if key != "refine"}
+    sides = [(each["count"] - 1) * 2 ** study["sweep"]["refine"] + 1 for each in ranges.values()]
+    cells = np.unravel_index(np.random.default_rng(0).permutation(np.prod(sides))[:count], sides)
+    table = pd.DataFrame(
+        {
+            key: np.linspace(each["from"], each["to"], side)[at].round(12)
+            for (key, each), side, at in zip(ranges.items(), sides, cells, strict=True)
+        }
+    )
+    time = {key: value for key, value in study["time"].items() if key != "until"}
+    return study | {"time": time}, table, int(np.prod(sides))
+
+
+def _estimate(study, changes, folder, source=PROJECT):
+    """What does not grow with the points is timed on a few, and counted once."""
+    seconds = {}
+    for count in (FEW, FEW, SAMPLE):  # the first compiles
+        plain, table, size = _cells(study, count)
+        table.to_csv(path := folder / "cells.csv", index=False)
+        sampled = plain | changes | {"sweep": {"table": str(path)}}
+        seconds[count], results = _run(sampled, folder, source)
+    each = (seconds[SAMPLE] - seconds[FEW]) / (SAMPLE - FEW)
+    return seconds[FEW] + each * (size - FEW), pd.read_csv(results / "sweep.csv")
+
+
+def _compared(study, ways, folder):
+    found = {name: _estimate(study, changes, folder, source) for name, (changes, source) in ways}
+    seconds, results = _run(study, folder)
+    refined, (_, full) = xr.open_zarr(results / "sweep.zarr").load(), found["In full"]
+    at = {name: xr.DataArray(full[name].to_numpy()) for name in refined.regime.dims}
+    rows = {
+        name: (time, refined.regime.size, table.regime) for name, (time, table) in found.items()
+    }
+    regimes = refined.regime.sel(at, method="nearest").values
+    rows["And refined, as measured"] = (seconds, int(refined.computed.sum()), regimes)
+    first = next(iter(rows.values()))[0]
+    for name, (time, points, regimes) in rows.items():
+        yield {
+            "Way": name,
+            "Points": points,
+            "Seconds": round(time),
+            "Sooner by": first / time,
+            "Agreement": f"{np.mean(regimes == full.regime):.1%}",
+        }
+
+
+def _ways(study):
+    return [("In full", ({}, PROJECT)), ("`until: settled`", ({"time": study["time"]}, PROJECT))]
+
+
+def cubic_map():
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", BASELINE], cwd=PROJECT)
+        tarfile.open(fileobj=io.BytesIO(archive)).extractall(old := Path(folder, "old"))
+        before = [
+            (BASELINE, ({}, old)),
+            ("Without the evidence", ({"trust": {"evidence": False}}, PROJECT)),
+        ]
+        yield from _compared(CUBIC, before + _ways(CUBIC), Path(folder))
+
+
+def soliton_map():
+    with tempfile.TemporaryDirectory() as folder:
+        yield from _compared(SOLITONS, _ways(SOLITONS), Path(folder))
