@@ -1,11 +1,10 @@
 """A refined map against the full grid, which is estimated from a random sample of its cells."""
 
-import io
 import json
 import os
+import shutil
 import subprocess
 import sys
-import tarfile
 import tempfile
 from pathlib import Path
 from time import perf_counter
@@ -96,8 +95,9 @@ def _ways(study):
 
 def cubic_map():
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", BASELINE], cwd=PROJECT)
-        tarfile.open(fileobj=io.BytesIO(archive)).extractall(old := Path(folder, "old"))
+        archive, old = Path(folder, "old.zip"), Path(folder, "old")
+        subprocess.run(["git", "archive", "-o", archive, BASELINE], cwd=PROJECT, check=True)
+        shutil.unpack_archive(archive, old)
         before = [
             (BASELINE, ({}, old)),
             ("Without the evidence", ({"trust": {"evidence": False}}, PROJECT)),

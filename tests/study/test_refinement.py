@@ -103,7 +103,7 @@ def test_a_map_with_a_log_scale_and_seeds_is_that_of_the_full_grid(tmp_path):
     assert set(some.regime.values.flat) == {"decayed", "uniform"}
     assert not some.computed.all()
     assert (some.computed.sel(seed=0) == some.computed.sel(seed=1)).all()
-    for figure in ("regimes", "maps", "gallery"):
+    for figure in ("regimes", "mass", "gallery"):
         picture = tmp_path / f"{figure}.png"
         assert command("plot", tmp_path / "results/some", "--show", figure, "-o", picture) == 0
 
