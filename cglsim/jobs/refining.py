@@ -13,7 +13,7 @@ from cglsim.store.run_cache import Reader, RunCache
 from cglsim.study.refinement import Index
 from cglsim.study.study import Point, Study
 from cglsim.study.sweep import MOST_POINTS
-from cglsim.verdict.judging import judge
+from cglsim.verdict.judging import Verdict, judge
 
 _POINTS_AT_ONCE = 1024
 
@@ -63,9 +63,15 @@ def _judged(study: Study, points: list[Point], cache: RunCache) -> list[Judged]:
             assert point.run is not None
             name = ""
             if address := cache.address(point.run.name, request):
-                verdict = judge(reader.read(address), study.settings)
-                unstable = "unstable" in verdict.doubts and verdict.regime != "undecided"
-                name = verdict.regime + ", unstable" * unstable
+                name = _kind(judge(reader.read(address), study.settings))
             runs = [task.name for task in (point.run, point.half_step) if task]
             found.append(Judged(point.index, name, runs))
     return found
+
+
+def _kind(verdict: Verdict) -> str:
+    """What must agree between neighbours."""
+    if verdict.regime == "undecided":
+        return verdict.regime
+    periodic, unstable = verdict.motion == "periodic", "unstable" in verdict.doubts
+    return verdict.regime + ", periodic" * periodic + ", unstable" * unstable

@@ -48,8 +48,7 @@ def regime_drawing(layout: SweepLayout) -> Drawing:
             seen.update(order[code] for code in np.unique(pale))
             own = layout.grid(cells, codes)
             layout.mesh(ax, np.where(np.isnan(own), pale + len(order), own), **scale)
-            commonest = REGIME_COLOURS[order[np.bincount(pale.ravel()).argmax()]]
-            keys["paler: not computed"] = _swatch(_paler(commonest))
+            keys["paler: not computed"] = Patch(visible=False)
         else:
             layout.paint(ax, cells, codes, **scale)
         x, y = layout.x.place(cells[layout.x.name]), layout.y.place(cells[layout.y.name])
@@ -79,7 +78,7 @@ def regime_drawing(layout: SweepLayout) -> Drawing:
         ax.set_title(title)
         drawing.cells += zip([ax] * len(cells), x, y, cells.index, strict=True)
     patches = {
-        name.replace("_", " "): _swatch(colour)
+        name.replace("_", " "): Patch(facecolor=colour, edgecolor="0.4", linewidth=0.4)
         for name, colour in REGIME_COLOURS.items()
         if name in seen
     }
@@ -89,10 +88,6 @@ def regime_drawing(layout: SweepLayout) -> Drawing:
 
 def _paler(colour: str) -> str:
     return to_hex(tuple(0.6 * np.array(to_rgb(colour)) + 0.4))
-
-
-def _swatch(colour: str) -> Patch:
-    return Patch(facecolor=colour, edgecolor="0.4", linewidth=0.4)
 
 
 def _commonest_codes(regimes: np.ndarray, order: list[str]) -> np.ndarray:

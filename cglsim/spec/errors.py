@@ -8,6 +8,8 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+_SECTIONS = {"refine": "sweep", "continuation": "sweep", "until": "time", "track": "branch"}
+
 
 class SpecError(ValueError):
     """Bad input. The message gives the file, the key, what is wrong, and the likely fix."""
@@ -52,6 +54,8 @@ def unknown_key(key: object, known: Iterable[str]) -> SpecError:
         hint = "write decimals with a point, and a list within […]"
     elif first in known:
         hint = f"write `{first}: {text.removeprefix(first).lstrip(' =')}`"
+    elif text in _SECTIONS and _SECTIONS[text] in known:
+        hint = f"indent it under `{_SECTIONS[text]}`"
     else:
         hint = suggestion(text, known)
     return SpecError(f"unknown key; {hint}", text)

@@ -173,7 +173,8 @@ class Expression:
 
         source = " ".join(_TOKEN.sub(placeholder, self.text.translate(_TYPOGRAPHY)).split())
         if stray := re.search(r"[^ w0-9+\-*/%()<>=,]", source):
-            raise self.error(f"{stray[0]!r} has no meaning here")
+            hint = "; write a modulus as abs(…)" * (stray[0] == "|")
+            raise self.error(f"{stray[0]!r} has no meaning here{hint}")
         try:
             with warnings.catch_warnings(action="ignore"):
                 return ast.parse(source, mode="eval").body

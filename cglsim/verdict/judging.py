@@ -87,7 +87,7 @@ def judge(run: RunData, settings: Settings, half_step: RunData | None = None) ->
             summaries.reason(facts, found, regime, numbers),
             doubts,
             numbers,
-            summaries.observables_in_brief(facts),
+            summaries.observables_in_brief(facts, found.period),
             motion.exponents if motion and settings.trust.exponents else [],
             facts.evidence.reading,
         )

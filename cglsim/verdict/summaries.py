@@ -29,14 +29,18 @@ _NOUNS = {
 }
 
 
-def observables_in_brief(facts: Facts) -> dict[str, float]:
+def observables_in_brief(facts: Facts, period: float) -> dict[str, float]:
     pairs = zip(facts.run.attrs["fields"], facts.windows, strict=False)
-    own = {name: float(w[name].mean()) for w in facts.windows[:1] for name in facts.custom}
-    return {of_field(name, field): v for field, w in pairs for name, v in _brief(w).items()} | own
+    own = {name: w.mean(name, period) for w in facts.windows[:1] for name in facts.custom}
+    return {of_field(n, field): v for field, w in pairs for n, v in _brief(w, period).items()} | own
 
 
-def _brief(w: Window) -> dict[str, float]:
-    numbers = {name: _EXTREMES.get(name, np.mean)(w[name]) for name in OBSERVABLES if name in w}
+def _brief(w: Window, period: float) -> dict[str, float]:
+    numbers = {
+        name: _EXTREMES[name](w[name]) if name in _EXTREMES else w.mean(name, period)
+        for name in OBSERVABLES
+        if name in w
+    }
     # A mean would blur a position that wraps round, and a whole number.
     numbers |= {
         name: w[name][-1] for name in numbers if name.startswith(("pulse_centre", "winding"))

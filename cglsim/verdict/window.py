@@ -36,6 +36,15 @@ class Window:
     def whole_run(self, name: str) -> np.ndarray:
         return self._series[of_field(name, self._field)]
 
+    def mean(self, name: str, period: float) -> float:
+        """Over whole periods, if there is one that fits: a part of a cycle would bias it."""
+        times, values = self.times, self[name]
+        if not np.ptp(times) >= period:
+            return float(values.mean())
+        start = times[-1] - np.ptp(times) // period * period
+        nodes = np.append(start, times[times > start])
+        return float(np.trapezoid(np.interp(nodes, times, values), nodes) / np.ptp(nodes))
+
     def arrival(self) -> float:
         """The time from which the mass and the peak keep their last values, to a thousandth."""
         series = np.array([self.whole_run(name) for name in ("mass", "max_abs")])

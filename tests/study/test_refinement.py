@@ -113,6 +113,7 @@ def test_a_map_with_a_log_scale_and_seeds_is_that_of_the_full_grid(tmp_path):
     [
         ({"sweep": GAIN | {"refine": 1.5}}, "how often to halve"),
         ({"sweep": GAIN | {"refine": True}}, "how often to halve"),
+        ({"sweep": GAIN, "refine": 1}, "indent it under `sweep`"),
         ({"sweep": {"domain.points": [8, 16], "refine": 1}}, "no key to refine"),
         ({"sweep": GAIN | {"refine": 1, "continuation": "alpha2"}}, "sweep.continuation"),
         ({"sweep": GAIN | {"refine": 1}, "convergence": {"steps": {"if4": [9]}}}, "convergence"),

@@ -1,10 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
 import cglsim
 from tests.cases import RING, cavity, soliton, study
-from tests.support import axis
+from tests.support import axis, tabulated, write
 
 
 def until_settled(spec, **options):
@@ -61,3 +62,15 @@ def test_it_is_the_plain_run_up_to_there_and_a_store_holds_the_same(tmp_path):
 def test_what_cannot_settle_is_refused():
     with pytest.raises(cglsim.SpecError, match="time.until: it needs"):
         until_settled(study({"b": 0, "forcing": "sin(t)"}, [axis(16)], 1, 1, 0.1))
+
+
+def test_the_mean_of_a_cycle_is_over_whole_periods_and_its_onset_is_refined(tmp_path):
+    """The phase locks where nu < 0.5. Beyond that it slips, and |u|² has the mean 1."""
+    equation = {"alpha1": 1, "alpha2": 1, "alpha3": -1, "term": "0.5*conj(u) + 1j*nu*u"}
+    spec = study(equation, [axis(16, interval=(0, 10))], 1, 200, 0.05, parameters={"nu": 0})
+    spec |= {"sweep": {"parameters.nu": [0.05, 0.81], "refine": 1}}
+    spec["time"]["until"] = "settled"
+    table = pd.read_csv(tabulated(write(tmp_path / "s.yaml", spec), tmp_path) / "sweep.csv")
+    assert table.motion.tolist() == ["steady", "steady", "periodic"]
+    assert table.stopped_at[2] < 100
+    assert table.mass[2] == pytest.approx(10, rel=2e-3)
