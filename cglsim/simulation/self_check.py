@@ -157,13 +157,14 @@ def _climb(
     states: np.ndarray, lanes: int, summit: np.ndarray, numbers: np.ndarray, last: float, gap: float
 ) -> None:
     """Keep the highest of packed states, and for how long |u|² was about as high."""
-    for number, state in enumerate(states):
-        a = b = 0.0
-        for start in range(0, state.size, 2 * lanes):
-            for at in range(start, start + lanes, 2):
-                a = max(a, state[at] ** 2 + state[at + lanes] ** 2)
-                b = max(b, state[at + 1] ** 2 + state[at + 1 + lanes] ** 2)
-        height = max(a, b)
+    for number in range(len(states)):
+        state = states[number]
+        # Positive numbers are ordered as their bits are, and a maximum of integers is vectorised.
+        bits, imaginary = 0, state[lanes:]
+        for at in range(imaginary.size):
+            square = np.float64(state[at] ** 2 + imaginary[at] ** 2)
+            bits = max(bits, 0 if at & lanes else square.view(np.int64))
+        height = np.int64(bits).view(np.float64)
         if height > numbers[_HEIGHT]:
             numbers[_LASTING] *= (numbers[_HEIGHT] / height) ** 4
             numbers[_HEIGHT], numbers[_TIME] = height, last - (len(states) - 1 - number) * gap
