@@ -49,7 +49,7 @@ def _snakemake(folder, *words):
 
 
 def overhead():
-    with _project(24, 512, 500) as folder:
+    with _project(32, 512, 500) as folder:
         started, table = time(), folder / "results/s/sweep.csv"
         whole, _ = _snakemake(folder)
         ideal = float(pd.read_csv(table).seconds.sum() * (1 + _evidence_share(folder)))

@@ -61,7 +61,7 @@ _copy = types.ExternalFunction("memcpy", types.int64(types.int64, types.int64, t
 _TABLES = "i8[:,::1], i8[:,::1], i8[:,::1], i8[:,::1], i8[::1], i8[::1]"
 
 
-@jit(f"void({_TABLES}, i8, i8, i8, b1, i8[::1])")
+@jit(f"void({_TABLES}, i8, i8, i8, b1, i8[:,::1])")
 def work(
     passes: np.ndarray,
     blocks: np.ndarray,
@@ -73,14 +73,14 @@ def work(
     stream_start: int,
     worker: int,
     joined: bool,
-    trail: np.ndarray,
+    trails: np.ndarray,
 ) -> None:
     """One thread's share of `steps` steps. `Program` describes the tables.
 
     If `joined`, the last pass has the same cut as the first, and a tile goes straight on from
     the end of one step to the start of the next.
 
-    A program of a single tile can leave a trail of its results. `trail` holds the step to copy
+    A program of a single tile can leave trails of its results. Each holds the step to copy
     first, the steps between copies, the address that they go to, and the bytes of each.
     """
     arguments = np.empty(2 * (calls[:, 3] - calls[:, 2]).max() + 16, np.int64)
@@ -117,8 +117,10 @@ def work(
                             if _call(calls[call, 0], arguments.ctypes.data, calls[call, 1]):
                                 counters[FAILED_STEP] = step - lag + 1
                                 return
-            if trail[1] and step >= trail[0] and (step - trail[0]) % trail[1] == 0:
-                _copy(trail[2] + (step - trail[0]) // trail[1] * trail[3], bases[0], trail[3])
+            for number in range(len(trails)):
+                since, stride, size = step - trails[number, 0], trails[number, 1], trails[number, 3]
+                if stride and since >= 0 and since % stride == 0:
+                    _copy(trails[number, 2] + since // stride * size, bases[0], size)
             _increase(counters, FINISHED, 1)
             ticket = _increase(counters, DRAWN, 1)
         first_ticket += tiles

@@ -30,7 +30,7 @@ class _Operand(NamedTuple):
     stride: int
 
 
-_NO_TRAIL = np.zeros(4, np.int64)
+_NO_TRAILS = np.zeros((0, 4), np.int64)
 _Block = tuple[int, list[tuple[Call, list[_Operand]]]]  # calls, and the lines to repeat them on
 
 
@@ -78,9 +78,9 @@ class Program:
         target: np.ndarray,
         steps: int = 1,
         start: int = 0,
-        trail: np.ndarray = _NO_TRAIL,
+        trails: np.ndarray = _NO_TRAILS,
     ) -> int:
-        """Take steps, reading streams from entry `start` on. `driver.work` describes the trail.
+        """Take steps, reading streams from entry `start` on. `driver.work` describes the trails.
 
         Returns 0, or the number of the first step whose result is not finite.
         """
@@ -96,7 +96,7 @@ class Program:
                 start,
                 worker,
                 self._joined,
-                trail,
+                trails,
             )
         )
         return int(self._counters[driver.FAILED_STEP])

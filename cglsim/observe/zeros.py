@@ -22,8 +22,13 @@ class ZeroCounter:
         self.last = np.zeros((layout.fields, layout.plane_stride * layout.format.lanes), complex)
         self.counts = np.zeros(layout.fields)
 
-    def follow(self, states: np.ndarray) -> None:
-        self._count(states.reshape(self._shape), self.last, self.counts, *self._options)
+    def follow(self, states: np.ndarray, rows: np.ndarray, samples: int) -> list[list[float]]:
+        """`rows` has the sample that each state counts for. Returns the counts of the first few."""
+        counts = np.zeros((samples + 1, self.counts.size))
+        counts[0] = self.counts
+        self._count(states.reshape(self._shape), rows, self.last, counts, *self._options)
+        self.counts[:] = counts[-1]
+        return list(counts[:-1].tolist())
 
     def take(self) -> list[float]:
         """For each field, the zeros since this was last asked."""
@@ -33,7 +38,13 @@ class ZeroCounter:
 
 
 def _count_zeros(
-    states: np.ndarray, last: np.ndarray, counts: np.ndarray, n: int, ring: bool, faint: float
+    states: np.ndarray,
+    rows: np.ndarray,
+    last: np.ndarray,
+    counts: np.ndarray,
+    n: int,
+    ring: bool,
+    faint: float,
 ) -> None:
     """As in `topology`, a cell's winding is how often its sides cross the negative real axis."""
 
@@ -77,11 +88,14 @@ def _count_zeros(
                 p, q, r, s = now[j], now[j + 1], before[j + 1], before[j]
                 if crossing(p, q) + crossing(q, r) + crossing(r, s) + crossing(s, p):
                     # Neither round-off in a tail nor the node of a real field turns the phase.
-                    counts[field] += min(thickness(p, q), thickness(r, s)) > faint * peak**0.5
+                    thick = min(thickness(p, q), thickness(r, s)) > faint * peak**0.5
+                    counts[rows[number], field] += thick
         for j in range(n + 1):
             before[j] = now[j]
 
 
 _counter = functools.cache(
-    lambda real: jit(f"void({real}[:,:,:,:,::1], c16[:,::1], f8[::1], i8, b1, f8)")(_count_zeros)
+    lambda real: jit(f"void({real}[:,:,:,:,::1], i8[::1], c16[:,::1], f8[:,::1], i8, b1, f8)")(
+        _count_zeros
+    )
 )

@@ -9,11 +9,11 @@ import numpy as np
 from cglsim.compute import graph
 from cglsim.compute.program import Program
 from cglsim.methods import System
-from cglsim.simulation.stepper import SECONDS_PER_CALL, Diverged, Glimpses, Stepper
+from cglsim.simulation.stepper import SECONDS_PER_CALL, Diverged, Stepper
+from cglsim.simulation.trail import Trail
 from cglsim.system.discrete import DiscreteSystem
 from cglsim.system.flow import Flow
 
-_TRAIL_POINTS = 2**15  # the glimpses of one call stay in the cache
 _FEWEST_POINT_STEPS = 2**15  # between glimpses that each need a return to Python
 
 
@@ -25,10 +25,9 @@ class EqualSteps(Stepper):
         self._finish: Program | None = None
         self._flow, spec = Flow(system), system.spec
         points = spec.points * spec.equation.fields
-        room = _TRAIL_POINTS // points if len(spec.shape) == 1 else 0
-        self._kept = system.layout.allocate(room).reshape(room, self.state.size)
-        self._trail = np.array([0, 0, self._kept.ctypes.data, self.state.nbytes])
-        self._least_stride = 1 if room else _FEWEST_POINT_STEPS // points
+        self._trails = np.zeros((2, 4), np.int64)
+        self._glimpsed, self._sampled = (Trail(system.layout, entry) for entry in self._trails)
+        self._least_stride = 1 if self._glimpsed.room else _FEWEST_POINT_STEPS // points
         # These act between steps, where the staggered form has no solution for them to act on.
         between = system.feeds.noise or system.mass or spec.has_wall_values
         staggered = None if between else self.method.staggered
@@ -51,32 +50,33 @@ class EqualSteps(Stepper):
     def time(self) -> float:
         return self.steps * self.tau
 
+    def keep_samples(self, interval: float) -> None:
+        if self._sampled.room and self.state_is_solution():
+            self.sample_stride = round(interval / self.tau)
+
     def advance(self, target: float) -> bool:
-        self.glimpses = self._none
+        self.glimpses = self.samples = self._none
         remaining = round(target / self.tau) - self.steps
         if remaining <= 0:
             return True
         feeds, count = self.system.feeds, min(remaining, self._burst if self.steps else 1)
         if feeds.streaming:
             count = min(count, feeds.block - self.steps % feeds.block)
-        stride, room = self.stride and max(self.stride, self._least_stride), len(self._kept)
-        # At whole multiples of the stride, so that they do not depend on where the run pauses.
-        first = stride and stride - self.steps % stride
-        if stride:
-            count = min(count, first + max(room - 1, 0) * stride)
-        self._trail[:2] = first - 1, stride * bool(room)
+        stride = self.stride and max(self.stride, self._least_stride)
+        count = self._glimpsed.begin(self.steps, stride, count)
+        count = self._sampled.begin(self.steps, self.sample_stride, count)
         started = perf_counter()
         failed = self._run(self._step if self.steps else self._first, self.state, count)
         elapsed = perf_counter() - started
         self.seconds += elapsed
         self.steps += failed or count
+        self.glimpses, self.samples = (
+            trail.left(self.state, self.steps - bool(failed), self.tau)
+            for trail in (self._glimpsed, self._sampled)
+        )
         if failed:
             feeds.require_finite(self.time - self.tau, self.tau)
             raise Diverged(self.time)
-        if stride and count >= first:
-            states = self._kept[: (count - first) // stride + 1] if room else self.state[None]
-            last = self.steps - self.steps % stride
-            self.glimpses = Glimpses(states, last * self.tau, stride * self.tau)
         self._burst = max(1, int(count * SECONDS_PER_CALL / max(elapsed, 1e-6)))
         return count == remaining
 
@@ -119,4 +119,4 @@ class EqualSteps(Stepper):
             self._filled_block = block
         if target is not self.state:
             return program.run(self.state, target, count, start)
-        return program.run(self.state, target, count, start, self._trail)
+        return program.run(self.state, target, count, start, self._trails)

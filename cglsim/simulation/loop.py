@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import math
+from bisect import bisect_left
 from collections.abc import Callable
 from typing import Any
 
@@ -81,13 +82,22 @@ class TimeLoop:
         snapshots, samples = self._recorder.snapshot_times, self._recorder.sample_times
         next_sample = int(np.searchsorted(samples, self._due * (1 + 1e-12), side="right"))
         looks = {int(share * samples.size) for share in _LOOKS} - {0, 1, 2} if self._settled else ()
+        if samples.size > 1 and not twin:
+            stepper.keep_samples(samples[1])
+        halts = [*sorted(looks), samples.size - 1]  # the samples that the steps may not pass
         while self._sink.counts["time"] < snapshots.size:
             snapshot = float(snapshots[self._sink.counts["time"]])
-            sample = float(samples[next_sample]) if next_sample < samples.size else math.inf
+            halt = next_sample
+            if stepper.sample_stride and stepper.time * (1 + 1e-12) < samples[min(halt, halts[-1])]:
+                halt = halts[bisect_left(halts, halt)]
+            sample = float(samples[halt]) if halt < samples.size else math.inf
             target = min(snapshot, sample, *(each.next_stop() for each in (twin, check) if each))
-            arrived = stepper.advance(target)
-            if check:
-                check.glimpse()
+            try:
+                arrived = stepper.advance(target)
+            finally:  # a run that diverges keeps the samples that it passed
+                passed = samples[next_sample:halt][: len(stepper.samples.states)]
+                self._record_passed(passed, check.glimpse(passed) if check else [])
+            next_sample += passed.size
             if arrived:
                 if check and target == check.next_stop():
                     check.probe()
@@ -107,6 +117,17 @@ class TimeLoop:
         if check:
             check.probe_summit()
         return True
+
+    def _record_passed(self, times: np.ndarray, zeros: list[list[float]]) -> None:
+        if not times.size:
+            return
+        layout, recorder = self._system.layout, self._recorder
+        states = np.empty((times.size, layout.fields, *layout.shape), layout.format.complex)
+        layout.unpack(self._stepper.samples.states[: times.size], states)
+        for row, time in enumerate(times.tolist()):
+            given = dict(zip(recorder.counted, zeros[row], strict=True)) if zeros else {}
+            recorder.sample(self._sink, states[row], {"sample_time": time} | given)
+        self._due = self._sampled = float(times[-1])
 
     def _record(self, time: float, snapshot: bool, sample: bool) -> None:
         stepper, spec, values = self._stepper, self._spec, self._system.machine.spare

@@ -48,18 +48,20 @@ class SelfCheck:
         self.zeros = ZeroCounter(layout, spec.axes()[0].periodic) if counted else None
         stepper.stride = 1
         if self.zeros:
-            self.zeros.follow(stepper.state)
+            self.zeros.follow(stepper.state, np.zeros(1, np.int64), 0)
 
     def next_stop(self) -> float:
         return self._waiting[-1][0] if self._waiting else math.inf
 
-    def glimpse(self) -> None:
-        """Look at the states that the stepper kept in its last call."""
-        states, last, spacing = self._stepper.glimpses
+    def glimpse(self, samples: np.ndarray) -> list[list[float]]:
+        """Look at what the stepper's last call kept. Returns the zeros up to each of the times."""
+        states, last, spacing = glimpses = self._stepper.glimpses
         if len(states):
             self._climb(states, self._lanes, self._summit, self._numbers, last, spacing)
-            if self.zeros:
-                self.zeros.follow(states)
+        if not (self.zeros and len(states) + samples.size):
+            return []
+        rows = np.searchsorted(samples, glimpses.times() - 1e-3 * spacing)
+        return self.zeros.follow(states, rows, samples.size)
 
     def probe(self, as_planned: bool = True) -> None:
         stepper, moment = self._stepper, self._waiting.pop()[1] if as_planned else math.inf
@@ -163,7 +165,7 @@ def _climb(
         bits, imaginary = 0, state[lanes:]
         for at in range(imaginary.size):
             square = np.float64(state[at] ** 2 + imaginary[at] ** 2)
-            bits = max(bits, 0 if at & lanes else square.view(np.int64))
+            bits = max(bits, 0 if at & lanes else int(square.view(np.int64)))
         height = np.int64(bits).view(np.float64)
         if height > numbers[_HEIGHT]:
             numbers[_LASTING] *= (numbers[_HEIGHT] / height) ** 4

@@ -25,6 +25,9 @@ class Glimpses(NamedTuple):
     last: float  # the time of the last
     spacing: float
 
+    def times(self) -> np.ndarray:
+        return np.asarray(self.last + self.spacing * np.arange(1 - len(self.states), 1))
+
 
 class Stepper(ABC):
     def __init__(self, system: DiscreteSystem, initial: np.ndarray) -> None:
@@ -34,7 +37,8 @@ class Stepper(ABC):
         self.steps = self.rejected = 0
         self.seconds = 0.0
         self.stride = 0  # if set, `advance` leaves `glimpses` of about every so many steps
-        self.glimpses = self._none = Glimpses(self.state[None][:0], 0.0, 0.0)
+        self.sample_stride = 0  # if set, it leaves the solution at every so many, as `samples`
+        self.glimpses = self.samples = self._none = Glimpses(self.state[None][:0], 0.0, 0.0)
         if system.spec.dealias or system.mass:
             # Every step ends by removing the modes that are not kept, and by fixing the mass.
             nothing = system.step_program(lambda s, u, _: u, 1, in_place=True)
@@ -44,6 +48,10 @@ class Stepper(ABC):
     @property
     @abstractmethod
     def time(self) -> float: ...
+
+    def keep_samples(self, interval: float) -> None:
+        """Set `sample_stride`, if the steps can go on past samples."""
+        self.sample_stride = 0
 
     @abstractmethod
     def advance(self, target: float) -> bool:

@@ -14,6 +14,7 @@ TIERS = {"double": ((0.33, 8), (1.0, 12), (2.0, 17)), "single": ((0.33, 4), (1.0
 _TAYLOR_TERMS = 36
 
 
+@functools.lru_cache(maxsize=64)
 def short_exact_flow(c: complex, power: int, precision: str) -> np.ndarray:
     """The flow of u' = c·ρ^p·u is u·F(x), with x = s·ρ^p. Returns s, then F for each tier.
 

@@ -200,3 +200,18 @@ def test_the_callers_array_is_left_alone():
 def test_a_run_that_cannot_fit_is_refused_at_once():
     with pytest.raises(cglsim.SpecError, match="of memory, and this machine has"):
         cglsim.simulate(small(domain=[axis(3000)] * 3))
+
+
+@pytest.mark.parametrize("gain", [-1, 1], ids=["turbulent", "diverging"])
+def test_samples_kept_by_the_compiled_loop_are_those_of_a_run_that_halts(gain, monkeypatch):
+    spec = small(
+        equation={"alpha1": 1, "beta1": 2, "alpha2": 1, "alpha3": gain, "beta3": 2},
+        time={"end": 50, "steps": 2003},
+        output={"every": 350 / 2003},
+        observables={"every": 150 / 2003},
+    )
+    passing = cglsim.simulate(spec)
+    monkeypatch.setattr("cglsim.simulation.equal_steps.EqualSteps.keep_samples", lambda *_: None)
+    xr.testing.assert_equal(passing, cglsim.simulate(spec))
+    assert passing.phase_slips.sum() > 0 or passing.attrs["status"] == "diverged"
+    assert passing.sizes["sample"] > 3
