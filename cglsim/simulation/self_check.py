@@ -27,7 +27,7 @@ from cglsim.system.discrete import DiscreteSystem
 
 _SHARE_OF_STEPS = 0.021
 _FREE_POINT_STEPS = 2**17  # so little work is lost beside a run's set-up
-_LONGEST_PROBE = 128  # steps; a signal waits for its end
+_LONGEST_PROBE = 2**24  # points times steps; a signal waits for its end
 _STANDS_OUT = 1.5  # in |u|², above the probes before and after
 _CHANGE_PER_GLIMPSE, _LONGEST_STRIDE = 1.0, 12
 # The places in a summit's numbers.
@@ -129,7 +129,8 @@ def _schedule(spec: RunSpec) -> tuple[list[tuple[float, float]], int]:
         return [(time.end * share, math.inf) for share in (0, 0.2, 0.55, 0.9)], 2
     budget = max(_SHARE_OF_STEPS * time.steps, min(_FREE_POINT_STEPS / spec.points, 256)) / 3
     count = int(min(max(budget / 4, 3), 12))
-    steps = min(2 * max(1, int(budget / count / 2)), time.steps, _LONGEST_PROBE)
+    longest = max(_LONGEST_PROBE / spec.points, 128)
+    steps = min(2 * max(1, int(min(budget / count, longest) / 2)), time.steps)
     early = [4.0**-k / (count - count // 4) for k in range(1, count // 4 + 1)]
     shares = [*early, *np.linspace(0, 1, count - len(early))]
     starts = {round(share * (time.steps - steps)) for share in shares}

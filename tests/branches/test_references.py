@@ -67,7 +67,10 @@ def test_a_snake_grows_from_fold_to_fold(tmp_path):
     folds = table[table.kind == "fold"]
     assert len(folds) >= 6
     assert (np.diff(np.sign(np.diff(folds.F))) != 0).all()
-    assert (np.diff(folds.relief.values[:6]) > 0).all()
+    # From one left fold to the next the pattern gains two peaks, and so the same mass each time.
+    gains = np.diff(folds.mass.values[:8:2])
+    assert gains.min() > 0
+    assert gains == approx(np.full(3, gains.mean()), rel=0.01)
     # Several eigenvalues meet within 1e-4 of the axis at each fold. The right one must be on it.
     store = xr.open_zarr(tmp_path / "results/s/branch.zarr", chunks=None)
     critical = 1j * table.hopf_frequency.fillna(0).values[:, None]

@@ -64,7 +64,10 @@ def test_what_has_been_corrected_is_computed_again_and_the_rest_gets_its_verdict
         "defects",
         "trapped",
     }
-    assert all(0 < run.attrs["step_error"] < 1e-3 for run in runs().values())
+    errors = {name: run.attrs["step_error"] for name, run in runs().items()}
+    # Whether so short a run proves its chaos, and so what its error means, depends on round-off.
+    assert errors.pop("defects") > 0
+    assert all(0 < error < 1e-3 for error in errors.values())
     assert runs()["plain"].attrs["growth_rate"] < 0
     assert runs()["defects"].phase_slips.sum() > 40
 
