@@ -48,7 +48,7 @@ BENCHMARKS = {
     "peers": peers.compare,
 }
 
-EXTRA = ("fftw", "peers")  # these need the `bench` extra
+EXTRA = ("fftw", "map", "peers")  # these need the `bench` extra
 
 names = sys.argv[1:] or [name for name in BENCHMARKS if name not in EXTRA or peers.installed()]
 if unknown := set(names) - set(BENCHMARKS):

@@ -17,7 +17,7 @@ from cglsim.spec.reading import read_document
 from cglsim.study.project import PROJECT
 from tests.cases import soliton
 
-BASELINE = "5ae3dfd"
+BASELINE = "5ae3dfd"  # it needs filelock
 SAMPLE, FEW = 200, 4
 CUBIC = read_document(PROJECT / "config" / "examples" / "refined_diagram.yaml")
 SOLITONS = soliton(end=200, points=256, reach=15)

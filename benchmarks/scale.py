@@ -51,7 +51,7 @@ def memory():
         }
         for _ in range(1 + (shape[0] == 128)):  # the first time, the compiler may need memory too
             printed = subprocess.check_output(
-                [sys.executable, "-c", MEASURE_MEMORY, json.dumps(spec)]
+                [sys.executable, "-W", "ignore", "-c", MEASURE_MEMORY, json.dumps(spec)]
             )
         peak, state, seconds = json.loads(printed)
         yield {

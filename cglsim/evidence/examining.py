@@ -15,8 +15,12 @@ from cglsim.simulation import capacity
 from cglsim.simulation.self_check import checks_at_snapshots
 from cglsim.spec.cost import estimate
 from cglsim.spec.run import RunSpec
+from cglsim.spec.settings import Settings
 from cglsim.store.evidence import Evidence
 from cglsim.store.format import RunData
+from cglsim.verdict.facts import Facts
+
+_HUGE = 2**19  # points
 
 
 def evidence_for(spec: RunSpec, run: RunData, request: str, threads: int) -> str:
@@ -45,6 +49,12 @@ def examine(
         if "checks" not in run.attrs:
             evidence.checks = checks_at_snapshots(spec, run, threads).to_json()
         fits = estimate(spec).examining < capacity.usable_memory()
-        if asked["dynamics"] and spec.observables.record and not spec.equation.noise and fits:
+        possible = spec.observables.record and not spec.equation.noise and fits
+        if asked["dynamics"] and possible and (asked["exponents"] or _is_worth_it(spec, run)):
             Examination(spec, run, threads, following).add_to(evidence, asked["exponents"])
     return evidence
+
+
+def _is_worth_it(spec: RunSpec, run: RunData) -> bool:
+    """It takes four times a run's memory, which a huge one in its transient is spared."""
+    return spec.points < _HUGE or not any(w.transient for w in Facts(run, Settings()).alive)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 
 import numpy as np
@@ -21,10 +20,6 @@ class Prober:
     def __init__(self, stepper: Stepper, spectra: Spectra) -> None:
         self._stepper, self._spectra, self._layout = stepper, spectra, stepper.system.layout
 
-    @functools.cached_property
-    def _buffers(self) -> tuple[np.ndarray, np.ndarray]:
-        return self._layout.allocate(), self._layout.allocate()
-
     def __call__(
         self, state: np.ndarray, time: float, steps: int, moment: float = math.inf
     ) -> Probe:
@@ -34,21 +29,23 @@ class Prober:
         # No further than the end, beyond which a forcing need not be defined.
         steps = max(1, min(steps, int((self._stepper.system.spec.time.end - time) / tau + 1e-6)))
         with np.errstate(all="ignore"):
-            numbers = self._response(state, time, tau) | self._errors(
-                state, time, tau, steps, parts
-            )
+            pair = self._layout.allocate(2).reshape(2, -1)
+            numbers = self._response(pair, state, time, tau)
+            numbers |= self._errors(pair, state, time, tau, steps, parts)
             # At the start, what matters is what the first steps leave of any noise.
-            seen = self._layout.unpack(
-                state if time else self._buffers[1], self._stepper.system.machine.spare
-            )
+            seen = self._stepper.system.machine.spare
+            self._layout.unpack(state if time else pair[1], seen)
+            del pair  # before the transforms need memory too
             tail, grid_rate = self._spectra.resolution(seen)
         numbers |= {"tail": tail, "grid_rate": grid_rate}
         finite = {name: value if math.isfinite(value) else 1e30 for name, value in numbers.items()}
         return Probe(time=time, step=tau, finer=tau / parts, span=steps * tau, **finite)
 
-    def _response(self, state: np.ndarray, time: float, tau: float) -> dict[str, float]:
+    def _response(
+        self, pair: np.ndarray, state: np.ndarray, time: float, tau: float
+    ) -> dict[str, float]:
         """How fast the state moves, and how its growth and its frequency follow its amplitude."""
-        plain, larger = self._buffers
+        plain, larger = pair
         nudge = _NUDGE[self._stepper.system.spec.precision]
         plain[:] = state
         np.multiply(state, 1 + nudge, out=larger)
@@ -62,9 +59,9 @@ class Prober:
         return {"speed": speed, "saturation": response.real, "shear": response.imag}
 
     def _errors(
-        self, state: np.ndarray, time: float, tau: float, steps: int, parts: int
+        self, pair: np.ndarray, state: np.ndarray, time: float, tau: float, steps: int, parts: int
     ) -> dict[str, float]:
-        coarse, fine = self._buffers  # `coarse` is one step in already
+        coarse, fine = pair  # `coarse` is one step in already
         fine[:] = state
         richardson, half = 1 / (1 - parts ** -float(self._stepper.method.order)), steps // 2
         # No program runs while this is in use.

@@ -171,7 +171,8 @@ def _climb(
         if height > numbers[_HEIGHT]:
             numbers[_LASTING] *= (numbers[_HEIGHT] / height) ** 4
             numbers[_HEIGHT], numbers[_TIME] = height, last - (len(states) - 1 - number) * gap
-            for at in range(state.size):
+            # Only one that may be probed. So most runs never touch that memory.
+            for at in range(state.size * (height > _STANDS_OUT * numbers[_BEFORE])):
                 summit[at] = state[at]
         if height > 0:
             numbers[_LASTING] += gap * (height / numbers[_HEIGHT]) ** 4

@@ -118,7 +118,8 @@ def test_restless_tails_are_not_steady():
     equation = {"alpha1": 0.125, "beta1": 0.5, "alpha2": -0.245, "alpha3": 1, "beta3": 0.8}
     equation |= {"alpha4": -0.1, "beta4": -0.6}
     spec = study(equation, [axis(1024, interval=(-25, 25))], "2.5*sech(x/2)", 3000, 0.005)
-    verdict(spec, "pulsating_soliton", "periodic")
+    # By so late an end the steps have turned the phase: halving them moves u by 0.006.
+    verdict(spec, "pulsating_soliton", "periodic", "step")
 
 
 def test_slow_fronts_are_a_transient():
