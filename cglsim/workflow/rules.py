@@ -172,6 +172,8 @@ class Rules:
                     self.folders.root / name,
                 )
                 plan.begin(name)
+            # A job that asks for more cores than any node has would wait for ever.
+            cores = cores if self._is_local() else 1
             return study_needs(plan.studies[name], plan.config, cores), plan.study_order(name)
         return Needs(1, 0, 0, 1), plan.page_order()
 
