@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,13 +13,16 @@ import xarray as xr
 
 from cglsim.spec.observable_names import describe
 from cglsim.store.format import provenance
+from cglsim.study.refinement import Index
 from cglsim.study.study import Study
 from cglsim.study.sweep import Sweep
 
 _CELLS_AT_ONCE = 2**23
 
 
-def sweep_dataset(study: Study, table: pd.DataFrame, **attrs: str) -> Iterator[xr.Dataset]:
+def sweep_dataset(
+    study: Study, table: pd.DataFrame, verdicts: Mapping[Index, str], **attrs: str
+) -> Iterator[xr.Dataset]:
     """A few variables at a time, since a refined grid can be far larger than its table."""
     sweep = study.sweep
     assert sweep is not None
@@ -43,7 +46,7 @@ def sweep_dataset(study: Study, table: pd.DataFrame, **attrs: str) -> Iterator[x
         values = _array(table[name].tolist())
         grid = np.full(shape, {"O": "", "f": np.nan}.get(values.dtype.kind, 0), values.dtype)
         if study.is_refined and name == "regime":
-            grid = _regimes_between(study, table)
+            grid = _regimes_between(sweep, verdicts)
         grid[places] = values
         return dims, grid, {"long_name": describe(name)}
 
@@ -70,22 +73,13 @@ def _coordinates(sweep: Sweep) -> tuple[list[str], dict[str, Any]]:
     return dims, coordinates
 
 
-def _regimes_between(study: Study, table: pd.DataFrame) -> np.ndarray:
-    """Everywhere, that of the corners of the box around it; seed by seed."""
-    sweep = study.sweep
-    assert sweep is not None
-    found = table.regime.where(table.status != "failed", "")
-    regimes = dict(zip((point.index for point in study.points), found, strict=True))
-    planner = sweep.refinement()
-    for place in set(map(sweep.without_seeds, regimes)):
-        verdicts = tuple(regimes[index] for index in sweep.with_seeds(place))
-        planner.tell(place, verdicts if all(verdicts) else None)
+def _regimes_between(sweep: Sweep, verdicts: Mapping[Index, str]) -> np.ndarray:
+    """Everywhere, that of the points around it; seed by seed."""
+    codes, kinds = sweep.refinement(verdicts).filled()
     seeds = {axis: len(factor) for axis, factor in enumerate(sweep.factors) if factor.is_seed}
-    codes = np.zeros(sweep.without_seeds(tuple(map(len, sweep.factors))), np.int32)
-    kinds: dict[Hashable, int] = {("undecided",) * math.prod(seeds.values()): 0}
-    for box, verdict in planner.agreed():
-        codes[box] = kinds.setdefault(verdict, len(kinds))
-    grid = np.array(list(kinds), object).reshape(-1, *seeds.values())[codes]
+    failed = ("undecided",) * math.prod(seeds.values())
+    regimes = [[verdict.split(",")[0] for verdict in kind or failed] for kind in kinds]
+    grid = np.array(regimes, object).reshape(-1, *seeds.values())[codes]
     return np.moveaxis(grid, range(codes.ndim, grid.ndim), list(seeds))
 
 

@@ -16,7 +16,7 @@ Kind = Literal["prerun", "reference", "timed", "run", "points", "branch", "refin
 
 # Seconds. Starting a job takes one or two, which is worth it only to use an idle core.
 _SHORTEST_JOB, _EFFICIENT_JOB = 6.0, 120.0
-_ROUNDS_TO_FOLLOW = 3  # beyond the halvings, for boundaries that enter cells whose corners agreed
+_FOLLOWING = (0.29, 0.04, 0.005)  # of a halving's points, in each round along its boundaries
 _FEW = 8  # up to this many runs of a kind, each may have the whole machine
 _PACKED_BYTES, _PACKED_SECONDS = 2**23, 20.0
 _INTERPRETER_BYTES = 800 * 2**20  # with the two Snakemakes that Slurm puts around a job
@@ -68,7 +68,7 @@ class RefiningJob(Job):
     """Its runs are not known beforehand. `tasks` are some of the first grid's, as a sample."""
 
     study: Study
-    share: tuple[int, int, bool]  # which part of how many, and whether it is the last job of all
+    share: tuple[int, int, int]  # which part of how many; and the halving that it finishes, or 0
     seconds: float  # a guess
 
     def __post_init__(self) -> None:
@@ -113,19 +113,24 @@ class Batcher:
         return jobs + (self._add_rounds(study, jobs) if study.is_refined else [])
 
     def _add_rounds(self, study: Study, first: list[Job]) -> list[Job]:
-        """Each round waits for all before it. A last one, of one job, finishes what is left."""
+        """Each round waits for all before it. A single job finishes what is left of a halving."""
         assert study.sweep is not None
         runs = [[t for t in (point.run, point.half_step) if t] for point in study.points]
         sample = with_preruns(max(runs, key=lambda tasks: tasks[0].cost.memory))
         seconds = sum(task.cost.core_seconds for tasks in runs for task in tasks) / len(runs)
-        counts, jobs = study.sweep.guess_new_points(), list[Job]()
-        counts += [counts[-1] / 3**k for k in range(1, _ROUNDS_TO_FOLLOW + 2)]
-        for number, count in enumerate(counts, start=1):
-            last, needs = number == len(counts), [*(jobs or first)]
-            parts = 1 if last else min(self._job_count(count * seconds), math.ceil(count))
-            for part in range(parts):
-                share, guess = (part, parts, last), count * seconds / parts
-                jobs.append(RefiningJob("refine", sample, needs, 1, True, study, share, guess))
+        jobs, keys = list[Job](), sum(factor.stride > 1 for factor in study.sweep.factors)
+        shares = [2**key / (2**keys - 1) * (1 - sum(_FOLLOWING)) for key in range(keys)]
+        for halving, count in enumerate(study.sweep.guess_new_points(), start=1):
+            counts = [count * share for share in (*shares, *_FOLLOWING)]
+            rounds = [min(self._job_count(n * seconds), math.ceil(n)) for n in counts]
+            while rounds and rounds[-1] == 1:
+                rounds.pop()
+            counts[len(rounds) :] = [sum(counts[len(rounds) :])]
+            for number, parts in enumerate([*rounds, 1]):
+                needs, guess = [*(jobs or first)], counts[number] * seconds / parts
+                for part in range(parts):
+                    share = (part, parts, halving * (number == len(rounds)))
+                    jobs.append(RefiningJob("refine", sample, needs, 1, True, study, share, guess))
         # The same study under two names needs its jobs once.
         return [self.jobs.setdefault(job.name, job) for job in jobs]
 

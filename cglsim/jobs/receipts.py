@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -14,7 +15,7 @@ class Judged(NamedTuple):
     """A point of a refined sweep."""
 
     at: tuple[int, ...]
-    verdict: str  # empty if it failed
+    verdict: str  # the regime, and any more after commas; empty if it failed
     runs: list[str]
 
 
@@ -34,3 +35,7 @@ class Receipt:
 
     def write(self, path: Path) -> None:
         write_text(path, json.dumps({**self.failures, "judged": self.judged}))
+
+
+def verdicts_in(receipts: Iterable[Receipt]) -> dict[tuple[int, ...], str]:
+    return {each.at: each.verdict for receipt in receipts for each in receipt.judged}

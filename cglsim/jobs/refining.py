@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 from cglsim.jobs.batching import Job, with_preruns
-from cglsim.jobs.receipts import Judged, Receipt
+from cglsim.jobs.receipts import Judged, Receipt, verdicts_in
 from cglsim.jobs.worker import Worker
 from cglsim.spec.errors import SpecError
 from cglsim.store.run_cache import Reader, RunCache
-from cglsim.study.refinement import Index
 from cglsim.study.study import Point, Study
 from cglsim.study.sweep import MOST_POINTS
 from cglsim.verdict.judging import Verdict, judge
@@ -19,30 +18,24 @@ _POINTS_AT_ONCE = 1024
 
 
 def refine(order: dict[str, Any], worker: Worker, report: Callable[[float], None]) -> Receipt:
-    study, (part, parts, last) = order["study"], order["share"]
+    study, (part, parts, finished) = order["study"], order["share"]
     assert isinstance(study, Study) and study.sweep is not None
-    sweep, planner, receipt = study.sweep, study.sweep.refinement(), Receipt()
-    known = {each.at: each for path in order["earlier"] for each in Receipt.read(path).judged}
-
-    def tell(places: Iterable[Index]) -> None:
-        for place in places:
-            verdicts = tuple(known[index].verdict for index in sweep.with_seeds(place))
-            agreed: Hashable = verdicts if all(verdicts) else None
-            planner.tell(place, agreed)
+    sweep, receipt = study.sweep, Receipt()
+    known = verdicts_in(map(Receipt.read, order["earlier"]))
 
     def run(points: list[Point], done: float, weight: float) -> None:
         tasks = with_preruns(t for point in points for t in (point.run, point.half_step) if t)
         runs = Job("points", tasks, [], 1, tolerant=True).order(order["afresh"])
         receipt.failures |= worker.compute(runs, lambda share: report(done + weight * share))
         receipt.judged += (new := _judged(study, points, worker.cache))
-        known.update((each.at, each) for each in new)
+        known.update((each.at, each.verdict) for each in new)
 
     if not known:  # the first grid was run by ordinary jobs
-        known = {each.at: each for each in _judged(study, study.points, worker.cache)}
-        receipt.judged += known.values() if part == 0 else ()
-    tell({sweep.without_seeds(index) for index in known})
-    # Only the last job goes on by itself: any other would repeat its neighbours' points.
-    while places := planner.ask()[part::parts]:
+        receipt.judged = _judged(study, study.points, worker.cache)
+        known, receipt.judged = verdicts_in([receipt]), receipt.judged * (part == 0)
+    planner = sweep.refinement(known)
+    # Only a job that is alone goes on by itself: any other would repeat its neighbours' points.
+    while (places := planner.ask()[part::parts]) and not 0 < finished < planner.halving:
         indices = [index for place in places for index in sweep.with_seeds(place)]
         if len(known) + parts * len(indices) > MOST_POINTS:
             problem = f"the verdicts differ so often that it needs over {MOST_POINTS} points"
@@ -50,9 +43,9 @@ def refine(order: dict[str, Any], worker: Worker, report: Callable[[float], None
         for start in range(0, len(indices), _POINTS_AT_ONCE):
             points = list(map(study.point_at, indices[start : start + _POINTS_AT_ONCE]))
             run(points, start / len(indices), len(points) / len(indices))
-        if not last:
+        if not finished:
             break
-        tell(places)
+        sweep.tell(planner, places, known)
     return receipt
 
 

@@ -34,7 +34,7 @@ def regime_drawing(layout: SweepLayout) -> Drawing:
     order = list(REGIME_COLOURS)
     colours = ListedColormap([*REGIME_COLOURS.values(), *map(_paler, REGIME_COLOURS.values())])
     pooled = " Each cell has the commonest regime among its seeds." * layout.pooled
-    between = " A pale cell was not computed: it has the regime of the corners around it."
+    between = " A pale cell was not computed: it has the regime of the points around it."
     caption = f"The regime at each point.{between * layout.refined}{pooled}"
     drawing = look.drawing("regimes", figure, caption, note)
     keys, seen = dict[str, Any](), set[str]()

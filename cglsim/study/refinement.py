@@ -1,60 +1,94 @@
 """Which points of a refined sweep to run next. It is told verdicts, and knows nothing of runs.
 
-The first grid's cells are halved again and again into boxes. A box is split if the verdicts known
-on it differ, on its sides too: so a boundary is followed into a box whose corners agreed. What is
-run in the end does not depend on the order in which verdicts are told.
+The spacing is halved along one key after another. A new point is run if the two beside it differ,
+and takes their verdict if they agree. Then every point that lies on a boundary is run too, until
+none is left: so a boundary is followed into a cell whose corners agreed.
 """
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Hashable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
 
 Index = tuple[int, ...]  # on the finest grid
 
 
-class Box(NamedTuple):
-    side: int
-    corner: Index
-
-
 class Refinement:
     def __init__(self, shape: Sequence[int], refined: Sequence[bool], halvings: int) -> None:
-        """Along an axis that is not refined, each value has boxes of its own."""
-        self._shape, self._refined = shape, refined
-        self._sides = [2**k for k in range(halvings, 0, -1)]
-        steps = (2**halvings if each else 1 for each in refined)
-        self._wanted = set(itertools.product(*map(range, itertools.repeat(0), shape, steps)))
-        self._told: set[Index] = set()
-        self._verdicts: dict[Box, Hashable] = {}
-        self._split: set[Box] = set()
+        """Along an axis that is not refined, each value has a map of its own."""
+        self.halving = 0  # the one that `ask` has come to
+        self._axes = np.flatnonzero(refined).tolist()
+        self._spacings = np.where(refined, 2**halvings, 1)
+        self._codes: dict[Any, int] = {None: 0}
+        self._told: dict[Index, int] = {}
+        self._map, self._run = np.zeros(shape, np.int32), np.zeros(shape, bool)
+        self._stages = self._plan(halvings)
+        self._wanted: list[Index] | None = []
 
     def ask(self) -> list[Index]:
-        """The points that are needed and not yet told. None are left when the map is done."""
-        return sorted(self._wanted - self._told)
+        """The points that are needed and not yet told. None are left when the map is done.
 
-    def tell(self, index: Index, verdict: Hashable | None) -> None:
+        It goes on only once all of them are told, so their order changes nothing.
+        """
+        while self._wanted is not None:
+            if missing := [index for index in self._wanted if index not in self._told]:
+                return missing
+            for index in self._wanted:
+                self._map[index], self._run[index] = self._told[index], True
+            self._wanted = next(self._stages, None)
+        return []
+
+    def tell(self, index: Index, verdict: object) -> None:
         """None is for a run that failed. It differs from nothing."""
-        self._told.add(index)
-        for box in self._boxes_at(index) if verdict is not None else ():
-            if self._verdicts.setdefault(box, verdict) != verdict and box not in self._split:
-                self._split.add(box)
-                ends = zip(box.corner, self._refined, strict=True)
-                nodes = (range(c, c + box.side * r + 1, box.side // 2) for c, r in ends)
-                self._wanted.update(itertools.product(*nodes))
+        self._told[index] = self._codes.setdefault(verdict, len(self._codes))
 
-    def agreed(self) -> Iterator[tuple[tuple[slice, ...], Hashable]]:
-        """Each box that is not split, and its verdict."""
-        for box, verdict in self._verdicts.items():
-            if box not in self._split:
-                ends = zip(box.corner, self._refined, strict=True)
-                yield tuple(slice(c, c + box.side * r + 1) for c, r in ends), verdict
+    def filled(self) -> tuple[np.ndarray, list[Any]]:
+        """The finished map, as places in a list of the verdicts."""
+        assert not self.ask()
+        return self._map, list(self._codes)
 
-    def _boxes_at(self, index: Index) -> Iterator[Box]:
-        for side in self._sides:
-            starts = [
-                {max(at - 1, 0) // side * side, min(at, size - 2) // side * side} if r else {at}
-                for at, size, r in zip(index, self._shape, self._refined, strict=True)
-            ]
-            yield from (Box(side, corner) for corner in itertools.product(*starts))
+    def _plan(self, halvings: int) -> Iterator[list[Index]]:
+        yield self._indices(~self._on_grid(self._run))
+        for halving in range(1, halvings + 1):
+            self.halving = halving
+            for axis in self._axes:
+                self._spacings[axis] //= 2
+                yield self._indices(self._fill_between(axis))
+            while wanted := self._indices(self._on_a_boundary() & ~self._on_grid(self._run)):
+                yield wanted
+
+    def _fill_between(self, axis: int) -> np.ndarray:
+        """Returns where it cannot."""
+        verdicts = self._on_grid(self._map).swapaxes(0, axis)
+        before, after, unknown = verdicts[:-1:2], verdicts[2::2], np.zeros(verdicts.shape, bool)
+        verdicts[1::2], unknown[1::2] = np.maximum(before, after), _differ(before, after)
+        return unknown.swapaxes(0, axis)
+
+    def _on_a_boundary(self) -> np.ndarray:
+        verdicts = self._on_grid(self._map)
+        beside, threads = np.zeros((2, *verdicts.shape), bool)
+        for axis in self._axes:
+            along, marks, thin = (each.swapaxes(0, axis) for each in (verdicts, beside, threads))
+            differ = _differ(along[:-1], along[1:])
+            marks[:-1] |= differ
+            marks[1:] |= differ
+            thin[1:-1] |= differ[1:] & (along[:-2] == along[2:])
+        # What is only one point wide may go on along a diagonal.
+        threads &= self._on_grid(self._run)
+        for axis in self._axes:
+            marks = threads.swapaxes(0, axis)
+            marks[:-1] |= marks[1:]
+            marks[1:] |= marks[:-1]
+        return np.asarray(beside | threads)
+
+    def _on_grid(self, values: np.ndarray) -> np.ndarray:
+        return values[tuple(slice(None, None, spacing) for spacing in self._spacings)]
+
+    def _indices(self, chosen: np.ndarray) -> list[Index]:
+        return list(map(tuple, (np.argwhere(chosen) * self._spacings).tolist()))
+
+
+def _differ(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.asarray((a != b) & (a > 0) & (b > 0))

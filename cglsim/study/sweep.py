@@ -6,7 +6,7 @@ import itertools
 import math
 import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -74,10 +74,20 @@ class Sweep:
     def first_grid(self) -> Iterator[Index]:
         return itertools.product(*(range(0, len(f), f.stride) for f in self.factors))
 
-    def refinement(self) -> Refinement:
+    def refinement(self, verdicts: Mapping[Index, str]) -> Refinement:
         """Of places: points without their seeds, which are all run wherever one is."""
         factors = [factor for factor in self.factors if not factor.is_seed]
-        return Refinement(list(map(len, factors)), [f.stride > 1 for f in factors], self.halvings)
+        refined = [factor.stride > 1 for factor in factors]
+        planner = Refinement(list(map(len, factors)), refined, self.halvings)
+        self.tell(planner, set(map(self.without_seeds, verdicts)), verdicts)
+        return planner
+
+    def tell(
+        self, planner: Refinement, places: Iterable[Index], verdicts: Mapping[Index, str]
+    ) -> None:
+        for place in places:
+            each_seed = tuple(verdicts[index] for index in self.with_seeds(place))
+            planner.tell(place, each_seed if all(each_seed) else None)
 
     def guess_new_points(self) -> list[float]:
         """At each halving, if there are four boundaries across the map."""

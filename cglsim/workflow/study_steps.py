@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cglsim.jobs.batching import with_preruns
-from cglsim.jobs.receipts import Receipt
+from cglsim.jobs.receipts import Receipt, verdicts_in
 from cglsim.jobs.records import Record, forget
 from cglsim.spec.errors import SpecError
 from cglsim.store.files import link_tree, replacing_folder
@@ -106,16 +106,16 @@ def _tabulate_sweep(analysis: _Analysis) -> Record:
     from cglsim.analysis.sweep_table import sweep_table
     from cglsim.analysis.tables import write_csv, write_dataset
 
-    study = analysis.study
+    study, verdicts = analysis.study, verdicts_in(analysis.receipts)
     if study.is_refined:
-        later = {each.at for receipt in analysis.receipts for each in receipt.judged}
-        study.points += map(study.point_at, later.difference(p.index for p in study.points))
+        study.points += map(study.point_at, verdicts.keys() - {p.index for p in study.points})
         study.points.sort(key=lambda point: point.index)
     table = sweep_table(
         study, addresses := analysis.addresses(), analysis.errors, analysis.scheduler()
     )
     line = json.dumps(crossings(study, table, addresses, analysis.scheduler()))
-    write_dataset(sweep_dataset(study, table, crossings=line), analysis.folder / "sweep.zarr")
+    dataset = sweep_dataset(study, table, verdicts, crossings=line)
+    write_dataset(dataset, analysis.folder / "sweep.zarr")
     write_csv(table, analysis.folder / "sweep.csv")
     shape = [len(factor) for factor in study.sweep.factors] if study.sweep else []
     record = sweep_findings(table, list(study.points[0].values), shape)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy.ndimage import gaussian_filter
 
 import cglsim
 from cglsim.study.refinement import Refinement
@@ -30,15 +31,11 @@ def refined(truth, shape, halvings, shuffle=None):
         for index in shuffle.sample(wanted, 1 + len(wanted) // 3) if shuffle else wanted:
             told[index] = truth(*index)
             planner.tell(index, told[index])
-    filled = np.full(shape, -1)
-    for box, verdict in planner.agreed():
-        filled[box] = verdict
-    for index, verdict in told.items():
-        filled[index] = -1 if verdict is None else verdict
-    return told, filled
+    codes, verdicts = planner.filled()
+    return told, np.array([-1, *verdicts[1:]])[codes]
 
 
-@pytest.mark.parametrize(("dimensions", "share"), [(1, 0.2), (2, 0.15), (3, 0.15)])
+@pytest.mark.parametrize(("dimensions", "share"), [(1, 0.2), (2, 0.09), (3, 0.09)])
 def test_a_ball_is_mapped_exactly_from_a_few_of_its_points(dimensions, share):
     def inside(*index):
         return sum((at - 20) ** 2 for at in index) < 23**2
@@ -57,6 +54,26 @@ def test_a_tongue_is_followed_through_cells_whose_corners_agree():
     assert np.array_equal(filled, np.fromfunction(tongue, filled.shape))
     for seed in range(5):
         assert refined(tongue, (33, 33), 3, random.Random(seed))[0] == told
+
+
+def test_a_thread_is_followed_along_a_diagonal():
+    def thread(i, j):
+        return (i <= 3) | ((j == i + 3) & (i < 23))
+
+    assert np.array_equal(refined(thread, (33, 33), 3)[1], np.fromfunction(thread, (33, 33)))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_both_sides_of_every_boundary_are_run_and_a_finer_map_keeps_them(seed):
+    heights = gaussian_filter(np.random.default_rng(seed).normal(size=(49, 33)), 4)
+    truth = np.digitize(heights, np.quantile(heights, [0.3, 0.4, 0.8]))
+    told, filled = refined(lambda *index: truth[index], truth.shape, 3)
+    for index in np.ndindex(48, 32):
+        for beside in np.add(index, np.eye(2, dtype=int)).tolist():
+            assert filled[index] == filled[*beside] or {index, tuple(beside)} <= told.keys()
+    assert np.mean(filled == truth) > 0.98
+    coarse, _ = refined(lambda i, j: truth[2 * i, 2 * j], (25, 17), 2)
+    assert {(2 * i, 2 * j) for i, j in coarse} < told.keys()
 
 
 def test_an_island_between_the_first_points_is_missed_and_a_failure_is_no_boundary():
