@@ -6,10 +6,10 @@ Nothing is ever sorted: whatever multiplies the modes is stored in that order in
 
 from __future__ import annotations
 
-import cmath
 import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -33,25 +33,34 @@ def radices(length: int) -> Plan | None:
         for radix in range(2, min(_LARGEST_RADIX + 1, length))
         if length % radix == 0 and (rest := radices(length // radix))
     ]
-    # As measured: every pass moves the line, and a large radix overflows the registers.
-    return min(plans, key=lambda plan: sum(100 + radix**2 for radix in plan), default=None)
+    # Every pass moves the line, and a large radix overflows the registers.
+    return min(plans, key=lambda plan: (len(plan), sum(plan)), default=None)
 
 
 @functools.cache
 def mode_order(plan: Plan) -> np.ndarray:
     """Which mode each position holds after the forward passes."""
-    return np.arange(math.prod(plan)).reshape(plan[::-1]).T.ravel()
+    if not plan:
+        return np.zeros(1, int)
+    radix, span = plan[0], math.prod(plan[1:])
+    first = np.arange(radix)[:, None] * (span if math.gcd(radix, span) == 1 else 1)
+    return ((first + radix * mode_order(plan[1:])) % (radix * span)).ravel()
 
 
 @functools.cache
-def passes(form: Format, plan: Plan, backward: bool) -> tuple[Stage, ...]:
-    """The unnormalised transform."""
+def passes(form: Format, plan: Plan, backward: bool, alone: bool = False) -> tuple[Stage, ...]:
+    """The unnormalised transform. A line that is `alone` has no next one to fetch meanwhile."""
     stages, blocks, length = [], 1, math.prod(plan)
     for radix in plan:
         span = length // (blocks * radix)
-        twiddles = form.table(_roots(np.outer(np.arange(span), np.arange(radix)), span * radix))
-        kernel = compiled(_butterflies, form, radix, backward, span > 1)
-        stages.append(_stage(Call(kernel, blocks, span, twiddles), length, radix))
+        offsets, terms = np.arange(span)[:, None], np.arange(radix)
+        if coprime := math.gcd(radix, span) == 1:
+            # No twiddles are needed if term j is the point whose place is j modulo the radix.
+            table = ((offsets + span * terms) % radix).argsort(axis=1).astype(np.int64) * span
+        else:
+            table = form.table(_roots(offsets * terms, span * radix))
+        kernel = compiled(_butterflies, form, radix, backward, coprime, alone)
+        stages.append(_stage(Call(kernel, blocks, span, table), length, radix))
         blocks *= radix
     return tuple(reversed(stages) if backward else stages)
 
@@ -63,7 +72,7 @@ def filtered(form: Format, factors: np.ndarray) -> list[Stage]:
     """
     plan = plan_for(factors.size)
     table = form.table(factors[mode_order(plan)].astype(complex))
-    return _around(form, plan, compiled(_filter, form, plan[-1]), table)
+    return _around(form, plan, False, compiled(_filter, form, plan[-1]), table)
 
 
 def filtered_along_lanes(form: Format, factors: np.ndarray) -> list[Stage]:
@@ -79,7 +88,7 @@ def filtered_along_lanes(form: Format, factors: np.ndarray) -> list[Stage]:
     )
     table = form.table_of_packs(factors[modes])
     kernel = compiled(_filter_squares, form)
-    return _around(form, plan, kernel, table, _lane_twiddles(form, plan))
+    return _around(form, plan, True, kernel, table, _lane_twiddles(form, plan))
 
 
 @functools.cache
@@ -88,11 +97,11 @@ def _lane_twiddles(form: Format, plan: Plan) -> np.ndarray:
     return form.table_of_packs(_roots(modes * lanes, modes.size * form.lanes))
 
 
-def _around(form: Format, plan: Plan, kernel: int, *tables: np.ndarray) -> list[Stage]:
+def _around(form: Format, plan: Plan, alone: bool, kernel: int, *tables: np.ndarray) -> list[Stage]:
     """All passes but the last, a kernel in the place of that one, and the way back."""
     length, radix = math.prod(plan), plan[-1]
     middle = _stage(Call(kernel, length // radix, *tables), length, radix)
-    return [*passes(form, plan, False)[:-1], middle, *passes(form, plan, True)[1:]]
+    return [*passes(form, plan, False, alone)[:-1], middle, *passes(form, plan, True, alone)[1:]]
 
 
 def _roots(powers: np.ndarray, order: int) -> np.ndarray:
@@ -114,29 +123,32 @@ def plan_for(length: int) -> Plan:
     return plan
 
 
-def _butterflies(code: Code, radix: int, backward: bool, twiddled: bool) -> None:
+def _butterflies(code: Code, radix: int, backward: bool, coprime: bool, alone: bool) -> None:
     source, target, ahead = code.operands(3)
-    blocks, span, twiddles = code.settings(3)
+    blocks, span, table = code.settings(3)
 
     def butterfly(inputs: Packs, outputs: Packs, row: Integer) -> None:
+        def point(j: int) -> Integer:
+            return code.integer(table, row + j) if coprime else span * j
+
         def twiddle(k: int, z: Complex) -> Complex:
-            if not (k and twiddled):
+            if coprime or not k:
                 return z
-            factor = code.complex(twiddles, row + k)
-            return z * (factor.conjugate() if backward else factor)
+            factor = code.complex(table, row + k)
+            return _times(z, factor.conjugate() if backward else factor)
 
         if backward:
-            for k, z in _modes(lambda j: twiddle(j, inputs[j]), range(radix), +1):
-                outputs[k] = z
+            for j, z in _modes(lambda k: twiddle(k, inputs[span * k]), range(radix), +1):
+                outputs[point(j)] = z
         else:
-            for k, z in _modes(inputs.__getitem__, range(radix), -1):
-                outputs[k] = twiddle(k, z)
+            for k, z in _modes(lambda j: inputs[point(j)], range(radix), -1):
+                outputs[span * k] = twiddle(k, z)
 
     for block in code.loop(blocks):
         for offset in code.loop(span):
-            ahead.prefetch(block * span + offset, _prefetches(radix))
+            ahead.prefetch(block * span + offset, 0 if alone else _prefetches(radix))
             start = block * span * radix + offset
-            butterfly(source.every(span, start), target.every(span, start), offset * radix)
+            butterfly(source.every(1, start), target.every(1, start), offset * radix)
 
 
 def _filter(code: Code, radix: int) -> None:
@@ -146,7 +158,7 @@ def _filter(code: Code, radix: int) -> None:
         ahead.prefetch(block, _prefetches(radix))
         start = block * radix
         forward = _modes(source.every(1, start).__getitem__, range(radix), -1)
-        modes = {k: z * code.complex(factors, start + k) for k, z in forward}
+        modes = {k: _times(z, code.complex(factors, start + k)) for k, z in forward}
         for k, z in _modes(modes.__getitem__, range(radix), +1):
             target[start + k] = z
 
@@ -170,7 +182,7 @@ def _filter_squares(code: Code) -> None:
         return [rows[0], *(z * (turn.conjugate() if backward else turn) for z, turn in pairs)]
 
     def multiplied(start: Integer, rows: Square) -> Square:
-        return _dft([z * factors[start + k] for k, z in enumerate(_dft(rows, -1))], +1)
+        return _dft([_times(z, factors[start + k]) for k, z in enumerate(_dft(rows, -1))], +1)
 
     each_square(source, lambda at, rows: twiddled(at, transposed(_dft(rows, -1)), False))
     each_square(target, multiplied)
@@ -191,7 +203,7 @@ def _modes(x: Callable[[int], Complex], at: Sequence[int], sign: int) -> _Number
     outer = next((p for p in (4, 2, 3) if n % p == 0 and p < n), None)
     if n <= 2:
         terms = list(map(x, at))
-        yield from enumerate(terms if n == 1 else [terms[0] + terms[1], terms[0] - terms[1]])
+        yield from enumerate(terms if n == 1 else _sum_and_difference(*terms))
     elif outer is None:
         yield from _prime_modes(x, at, sign)
     else:
@@ -213,8 +225,7 @@ def _prime_modes(x: Callable[[int], Complex], at: Sequence[int], sign: int) -> _
     # Terms j and n − j share their cosine and sine, and so do modes k and n − k.
     n, half, sums, differences = len(at), range(1, (len(at) + 1) // 2), {}, {}
     for j in half:
-        a, b = x(at[j]), x(at[n - j])
-        sums[j], differences[j] = a + b, a - b
+        sums[j], differences[j] = _sum_and_difference(x(at[j]), x(at[n - j]))
     first_term = x(at[0])
     yield 0, sum(sums.values(), first_term)
     for k in half:
@@ -226,10 +237,33 @@ def _prime_modes(x: Callable[[int], Complex], at: Sequence[int], sign: int) -> _
         yield n - k, even - odd
 
 
+def _sum_and_difference(a: Complex, b: Complex) -> list[Complex]:
+    """Left to itself the compiler puts the difference off, and spills both terms for it."""
+    if isinstance(b, _Product):
+        total = a.plus_product(*b.factors)
+        return [total.by_now(), (a * 2.0 - total).by_now()]
+    return [(a + b).by_now(), (a - b).by_now()]
+
+
+@dataclass(frozen=True)
+class _Product(Complex):
+    """It remembers its factors, since a sum can take them in fewer instructions."""
+
+    factors: tuple[Complex, Complex]
+
+
+def _times(z: Complex, factor: Complex) -> Complex:
+    product = z * factor
+    return _Product(product.re, product.im, (z, factor))
+
+
 def _turned(z: Complex, numerator: int, denominator: int) -> Complex:
     """z·exp(2πi·numerator/denominator); quarter turns need no arithmetic."""
     quarters = round(4 * numerator / denominator)
     for _ in range(quarters % 4):
         z = z.times_i()
     rest = 4 * numerator - quarters * denominator
-    return z * cmath.exp(0.5j * math.pi * rest / denominator) if rest else z
+    angle = 0.5 * math.pi * rest / denominator
+    return (
+        _times(z, Complex(*map(z.re.constant, (math.cos(angle), math.sin(angle))))) if rest else z
+    )

@@ -61,7 +61,7 @@ _copy = types.ExternalFunction("memcpy", types.int64(types.int64, types.int64, t
 _TABLES = "i8[:,::1], i8[:,::1], i8[:,::1], i8[:,::1], i8[::1], i8[::1]"
 
 
-@jit(f"void({_TABLES}, i8, i8, i8, b1, i8[:,::1])")
+@jit(f"void({_TABLES}, i8, i8, i8, b1, b1, i8[:,::1])")
 def work(
     passes: np.ndarray,
     blocks: np.ndarray,
@@ -72,6 +72,7 @@ def work(
     steps: int,
     stream_start: int,
     worker: int,
+    alone: bool,
     joined: bool,
     trails: np.ndarray,
 ) -> None:
@@ -83,7 +84,10 @@ def work(
     A program of a single tile can leave trails of its results. Each holds the step to copy
     first, the steps between copies, the address that they go to, and the bytes of each.
     """
-    arguments = np.empty(2 * (calls[:, 3] - calls[:, 2]).max() + 16, np.int64)
+    origins, arguments = np.empty(len(operands), np.int64), np.empty((len(operands), 2), np.int64)
+    for at in range(len(operands)):
+        origins[at] = bases[operands[at, 0]] + operands[at, 1] + operands[at, 3] * worker
+        arguments[at, 0], arguments[at, 1] = origins[at], operands[at, 6]
     per_step = len(passes) - joined
     ticket, first_ticket = _increase(counters, DRAWN, 1), 0
     for phase in range(steps * per_step + joined):
@@ -103,24 +107,25 @@ def work(
                 for block in range(passes[current, 1], passes[current, 2]):
                     for line in range(blocks[block, 0]):
                         for call in range(blocks[block, 1], blocks[block, 2]):
-                            for at in range(calls[call, 2], calls[call, 3]):
-                                slot = 2 * (at - calls[call, 2])
-                                arguments[slot] = (
-                                    bases[operands[at, 0]]
-                                    + operands[at, 1]
+                            first, last = calls[call, 2], calls[call, 3]
+                            for at in range(first, last if calls[call, 4] else first):
+                                arguments[at, 0] = (
+                                    origins[at]
                                     + operands[at, 2] * tile
-                                    + operands[at, 3] * worker
                                     + operands[at, 4] * (stream_start + step - lag)
                                     + operands[at, 5] * line
                                 )
-                                arguments[slot + 1] = operands[at, 6]
-                            if _call(calls[call, 0], arguments.ctypes.data, calls[call, 1]):
+                            own = arguments.ctypes.data + 16 * first
+                            if _call(calls[call, 0], own, calls[call, 1]):
                                 counters[FAILED_STEP] = step - lag + 1
                                 return
             for number in range(len(trails)):
                 since, stride, size = step - trails[number, 0], trails[number, 1], trails[number, 3]
                 if stride and since >= 0 and since % stride == 0:
                     _copy(trails[number, 2] + since // stride * size, bases[0], size)
-            _increase(counters, FINISHED, 1)
-            ticket = _increase(counters, DRAWN, 1)
+            if alone:  # an atomic addition waits for all the work before it
+                ticket = counters[FINISHED] = ticket + 1
+            else:
+                _increase(counters, FINISHED, 1)
+                ticket = _increase(counters, DRAWN, 1)
         first_ticket += tiles

@@ -45,13 +45,16 @@ class Code:
     def settings(self, count: int) -> list[Integer]:
         return [self.integer(self._settings, index) for index in range(count)]
 
-    def loop(self, count: Integer | int) -> Iterator[Integer]:
+    def loop(self, stop: Integer | int, step: Integer | int = 1) -> Iterator[Integer]:
         """A loop in the kernel. Python runs its body once, to write it."""
-        with cgutils.for_range(self.builder, word_of(count)) as loop:
-            yield Integer(self.builder, loop.index)
+        with cgutils.for_range_slice(self.builder, *map(word_of, (0, stop, step))) as (index, _):
+            yield Integer(self.builder, index)
 
     def integer(self, table: Integer, index: Integer | int) -> Integer:
         return Integer(self.builder, self.builder.load(self._pointer(table + index * 8, _WORD)))
+
+    def set_integer(self, table: Integer, index: Integer, number: Integer) -> None:
+        self.builder.store(number.value, self._pointer(table + index * 8, _WORD))
 
     def real(self, table: Integer, index: Integer | int, lanes: int | None = None) -> Real:
         """An entry of a table of reals, copied to every lane."""
@@ -88,33 +91,28 @@ class Code:
             pointer = self._pointer(address + offset, byte)
             self.builder.call(function, [pointer, for_reading, second_level, data])
 
+    def room(self, size: int) -> Integer:
+        """The address of so many bytes on the stack."""
+        with self.builder.goto_entry_block():
+            memory = self.builder.alloca(ir.IntType(8), size)
+        memory.align = 64
+        return Integer(self.builder, self.builder.ptrtoint(memory, _WORD))
+
     def variable(self, initial: Complex) -> Variable:
-        variable = Variable(self, [cgutils.alloca_once(self.builder, self._vector) for _ in "ri"])
+        slots = [cgutils.alloca_once(self.builder, initial.re.value.type) for _ in "ri"]
+        variable = Variable(self, slots)
         variable.set(initial)
         return variable
 
-    def if_all_below(
-        self, x: Real, bound: float, usually: Callable[[], Complex], rarely: Callable[[], Complex]
-    ) -> Complex:
-        """A branch in the kernel: only one of the two formulas runs, on all the lanes."""
-        builder = self.builder
-        parts = [cgutils.alloca_once(builder, x.value.type) for _ in "ri"]
-        result = Variable(self, parts)
-        with builder.if_else(self._all_below(x, bound), likely=True) as branches:
-            for branch, formula in zip(branches, (usually, rarely), strict=True):
-                with branch:
-                    result.set(formula())
-        return result.get()
+    def if_equal(self, a: Integer, b: int) -> Iterator[bool]:
+        """A branch in the kernel. Python runs its body twice, to write both ways."""
+        with self.builder.if_else(self.builder.icmp_signed("==", a.value, word_of(b))) as ways:
+            for equal, way in zip((True, False), ways, strict=True):
+                with way:
+                    yield equal
 
     def stop_unless_finite(self, vector: Real) -> None:
-        failed = self.builder.not_(self._all_below(abs(vector), np.inf))
-        self.result = Integer(self.builder, self.builder.zext(failed, _WORD))
-
-    def _all_below(self, x: Real, bound: float) -> ir.Value:
-        """False for NaN."""
-        below = self.builder.fcmp_ordered("<", x.value, x.constant(bound).value)
-        mask = ir.IntType(x.value.type.count)
-        return self.builder.icmp_unsigned("==", self.builder.bitcast(below, mask), mask(-1))
+        self.result = abs(vector).all_below(np.inf) - 1
 
     def _parts(self, address: Integer) -> list[ir.Value]:
         offsets = (0, self.format.pack_bytes // 2)
@@ -203,6 +201,8 @@ def compiled(body: Callable[..., None], form: Format, *options: Hashable) -> int
 
     def write(builder: ir.IRBuilder, operands: Any, settings: Any) -> ir.Value:
         code = Code(builder, form, operands, settings)
+        # This aligns the stack, so that no spilled register straddles two cache lines.
+        builder.asm(ir.FunctionType(ir.VoidType(), [_WORD]), "", "r", [code.room(1).value], True)
         body(code, *options)
         return word_of(code.result)
 

@@ -17,6 +17,7 @@ import numpy as np
 from cglsim.compute.kernel_cache import jit
 
 _PENCIL_BYTES = 128 * 1024  # a few operands of this size fit a core's own cache
+_CHUNK_BYTES = 8 * 1024  # and of this size, its nearest one
 _FEWEST_PENCILS = 16  # so that the threads finish a pass together
 
 Cut = Literal["slabs", "pencils"]
@@ -104,6 +105,16 @@ class Layout:
 
     def cut_for(self, axis: int) -> Cut:
         return "pencils" if axis == 0 and len(self.shape) > 1 else "slabs"
+
+    def chunks(self, tile: Tiling) -> Tiling:
+        """A tile in parts: of whole rows, or of its only row. `advance` is left at 0."""
+        least = _CHUNK_BYTES / self.format.pack_bytes / self.fields
+        whole, unit = (tile.rows, tile.length) if tile.rows > 1 else (tile.length // 2, 2)
+        most = min(int(whole * unit / least), whole)
+        count = next((n for n in range(most, 0, -1) if whole % n == 0), 1)
+        if tile.rows > 1:
+            return Tiling(count, 0, tile.rows // count, tile.length)
+        return Tiling(count, 0, 1, tile.length // count)
 
     def allocate(self, states: int = 1) -> np.ndarray:
         size = states * self.state_packs * 2 * self.format.lanes

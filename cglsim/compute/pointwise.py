@@ -1,4 +1,4 @@
-"""Kernels that treat each grid point on its own: sums, the nonlinearity and its flows.
+"""Kernels that treat each grid point on its own: sums, the nonlinearity and its steps.
 
 Their operands are the fields of the result, then those of each input. Their settings are the
 tile's rows, the pairs of packs in a row, and a table of coefficients.
@@ -10,14 +10,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from cglsim.compute import duals
-from cglsim.compute.elementary import log1p, rotation
 from cglsim.compute.kernel import Code, Packs
 from cglsim.compute.tableaus import runge_kutta_step
 from cglsim.compute.tapes import Tape, play
 from cglsim.compute.vectors import Complex, Integer, Real
 
 Fields = list[Complex]
-_Tiers = tuple[tuple[float, int], ...]  # limits, rising, and the degree that serves up to each
 
 
 @dataclass(frozen=True)
@@ -37,17 +35,23 @@ class Terms:
     own: Tape | None = None
 
 
-def combination(code: Code, fields: int, count: int) -> None:
-    """Σ weight·input, with real weights."""
+def combination(code: Code, fields: int, count: int, checked: bool) -> None:
+    """Σ weight·input, with real weights. It can do the work of `check` on its way."""
     weights = [code.real(_table(code), k, _width(code)) for k in range(count)]
 
     def formula(*inputs: Fields) -> Fields:
         total = [part * weights[0] for part in inputs[0]]
         for weight, term in zip(weights[1:], inputs[1:], strict=True):
             total = [sum_ + part * weight for sum_, part in zip(total, term, strict=True)]
+        for part in total:
+            spoilt.set(spoilt.get() + (part - part))
         return total
 
+    zero = weights[0].constant(0)
+    spoilt = code.variable(Complex(zero, zero))
     _for_each_point(code, fields, count, formula)
+    if checked:
+        code.stop_unless_finite(spoilt.get().re + spoilt.get().im)
 
 
 def product(code: Code, fields: int) -> None:
@@ -126,49 +130,6 @@ def _increment(code: Code, fields: int, terms: Terms) -> Callable[..., Fields]:
     return increment
 
 
-def exact_flow(
-    code: Code, fields: int, power: int, conservative: tuple[bool, ...], tiers: _Tiers
-) -> None:
-    """The solution at time h of u' = (α + iβ)·ρ^p·u, for p = 1 or 2.
-
-    With z = −2pαh·ρ^p it is u·(1 + z)^(−1/2p)·exp(−iβ·log(1 + z)/2pα). Past blow-up, at z = −1,
-    the root makes it NaN. In a conservative field α = 0, and the limit is u·exp(iβh·ρ^p).
-    Below the limit of a tier, a polynomial F(s·ρ^p) equals the factor to round-off, and costs less.
-    For each field the table holds −2pαh + i·(the factor for the phase in turns), s, and each F.
-    """
-    rows = _table_rows(code, fields, 2 + sum(degree + 1 for _, degree in tiers))
-
-    def closed_form(f: int, strength: Real) -> Complex:
-        numbers = rows[f][0]
-        if conservative[f]:
-            return rotation(strength * numbers.im)
-        z = strength * numbers.re
-        root = (z + 1).sqrt() if power == 1 else (z + 1).sqrt().sqrt()
-        # Dividing a number that overflowed would give 0, and hide the overflow.
-        return rotation(log1p(z) * numbers.im) * ((z * 0.0 + 1) / root)
-
-    def one_field(f: int, u: Complex) -> Complex:
-        _, scale, *series = rows[f]
-        rho = u.squared_modulus()
-        strength = rho if power == 1 else rho * rho
-        x = strength * scale.re
-
-        def factor(tiers: _Tiers, series: list[Complex]) -> Complex:
-            if not tiers:
-                return closed_form(f, strength)
-            limit, degree = tiers[0]
-            return code.if_all_below(
-                x,
-                limit,
-                lambda: _complex_polynomial(series[: degree + 1], x),
-                lambda: factor(tiers[1:], series[degree + 1 :]),
-            )
-
-        return u * factor(tiers, series)
-
-    _for_each_point(code, fields, 1, lambda u: [one_field(f, u[f]) for f in range(fields)])
-
-
 def series_flow(code: Code, fields: int, degree: int) -> None:
     """u·F(s·ρ), for a complex polynomial F. For each field the table holds s, then F."""
     rows = _table_rows(code, fields, degree + 2)
@@ -188,24 +149,22 @@ def _complex_polynomial(series: list[Complex], x: Real) -> Complex:
     return (sums[0] * x + sums[1]) * x + series[0]
 
 
-def peak(code: Code, fields: int) -> None:
-    """Raise one pack, the first operand, to the largest |Re u| and |Im u|; stop at NaN or Inf."""
+def check(code: Code, fields: int, measured: bool) -> None:
+    """Stop at NaN or Inf. Raise one pack, the first operand, to the largest |Re u| and |Im u|."""
     record, *inputs = code.operands(1 + fields)
     rows, pairs = code.settings(2)
     largest = [code.variable(record[0]) for _ in range(2)]
     spoilt = [code.variable(code.zero()) for _ in range(2)]
-
-    def larger(a: Complex, b: Complex) -> Complex:
-        return Complex(a.re.if_below(b.re, b.re, a.re), a.im.if_below(b.im, b.im, a.im))
-
     for row in code.loop(rows):
         for pair in code.loop(pairs):
             for field in inputs:
                 for half in range(2):
                     u = field.row(row)[pair * 2 + half]
-                    largest[half].set(larger(largest[half].get(), Complex(abs(u.re), abs(u.im))))
-                    spoilt[half].set(spoilt[half].get() + u * 0.0)
-    record[0] = larger(largest[0].get(), largest[1].get())
+                    size = Complex(abs(u.re), abs(u.im))
+                    largest[half].set(largest[half].get().larger_parts(size))
+                    spoilt[half].set(spoilt[half].get() + (u - u))
+    if measured:
+        record[0] = largest[0].get().larger_parts(largest[1].get())
     total = spoilt[0].get() + spoilt[1].get()
     code.stop_unless_finite(total.re + total.im)
 
@@ -220,19 +179,12 @@ def _for_each_point(code: Code, fields: int, inputs: int, formula: Callable[...,
             values = [_load_pair(packs) for packs in here[fields:]]
             results = formula(*(values[k : k + fields] for k in range(0, len(values), fields)))
             for packs, result in zip(here[:fields], results, strict=True):
-                _store_pair(packs, result)
+                packs[0], packs[1] = result.halves()
 
 
 def _load_pair(packs: Packs) -> Complex:
-    first, second, both = packs[0], packs[1], range(_width(packs.code))
-    return Complex(first.re.shuffle(second.re, both), first.im.shuffle(second.im, both))
-
-
-def _store_pair(packs: Packs, pair: Complex) -> None:
-    lanes = packs.code.format.lanes
-    for half in range(2):
-        part = range(half * lanes, (half + 1) * lanes)
-        packs[half] = Complex(pair.re.shuffle(pair.re, part), pair.im.shuffle(pair.im, part))
+    first, second = packs[0], packs[1]
+    return Complex(first.re.joined(second.re), first.im.joined(second.im))
 
 
 def _width(code: Code) -> int:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -31,14 +32,15 @@ class _Operand(NamedTuple):
 
 
 _NO_TRAILS = np.zeros((0, 4), np.int64)
-_Block = tuple[int, list[tuple[Call, list[_Operand]]]]  # calls, and the lines to repeat them on
+_Call = tuple[Call, list[_Operand]]
+_Block = tuple[int, list[_Call]]  # calls, and the lines or chunks to repeat them on
 
 
 class Program:
-    """Computes `result` from `source`, and measures it and an optional error estimate.
+    """Computes `result` and an optional error estimate from `source`, and stops unless finite.
 
     A pass is a number of tiles and a list of blocks. A block is a number of lines and a list of
-    calls. A call is a kernel, its settings and its operands.
+    calls. A call is a kernel, its settings, its operands, and whether their addresses move.
     """
 
     def __init__(
@@ -53,18 +55,25 @@ class Program:
         self._machine, self._layout = machine, machine.layout
         measured = [result] if estimate is None else [result, estimate]
         passes, finals = schedule(self._layout, [state.node for state in measured])
-        self._places = place(passes, source.node, finals[0], in_place)
+        tilings = self._layout.tilings
+        self._chunks = {cut: self._layout.chunks(tiling) for cut, tiling in tilings.items()}
+        chunked = any(self._chunks[each.cut].count > 1 for each in passes)
+        self._places = place(passes, source.node, finals[0], in_place, chunked)
         self._buffers: dict[object, tuple[int, np.ndarray | None]] = {TARGET: (0, None)}
         self._source = self._base(Place("given", source.node), None)  # type: ignore[arg-type]
+        self._sizes = {
+            kind: max(each.rows * (each.length + 1) for each in parts.values())
+            for kind, parts in (("tile", tilings), ("chunk", self._chunks))
+        }
         self._peaks = machine.memory("peaks", 2 * machine.threads)
         self._passes: list[tuple[int, list[_Block]]] = []
         for each in passes:
-            tiling, blocks = self._layout.tilings[each.cut], []
-            for task in each.tasks:
-                blocks += self._blocks(task, tiling)
-                if task in finals:
-                    blocks.append(self._measure(task, tiling, finals.index(task)))
-            self._passes.append((tiling.count, blocks))
+            tiling, chunks, blocks = tilings[each.cut], self._chunks[each.cut], []
+            for along, tasks in groupby(each.tasks, lambda task: isinstance(task, AlongAxes)):
+                # Pointwise tasks that follow each other take a tile together, chunk by chunk.
+                for group in ([task] for task in tasks) if along else [list(tasks)]:
+                    blocks += self._blocks(group, tiling, chunks, finals)
+            self._passes.append((tiling.count, _merged(blocks)))
         self._joined = len(passes) > 1 and passes[0].cut == passes[-1].cut
         self._tables = self._flatten()
         buffers = [buffer for _, buffer in self._buffers.values()]
@@ -95,6 +104,7 @@ class Program:
                 steps,
                 start,
                 worker,
+                self._machine.threads == 1,
                 self._joined,
                 trails,
             )
@@ -102,36 +112,54 @@ class Program:
         return int(self._counters[driver.FAILED_STEP])
 
     def peaks(self) -> tuple[float, float]:
-        """The largest real or imaginary part of the last result, and of its error estimate."""
+        """With an error estimate: the largest real or imaginary part of the result, and of that."""
         result, estimate = self._peaks.reshape(self._machine.threads, 2, -1).max(axis=(0, 2))
         return float(result), float(estimate)
 
-    def _blocks(self, task: Node, tiling: Tiling) -> list[_Block]:
+    def _blocks(
+        self, tasks: list[Node], tiling: Tiling, chunks: Tiling, finals: list[Node]
+    ) -> list[_Block]:
+        blocks, calls = [], []
+        for task in tasks:
+            checked = finals == [task] and isinstance(task, Sum)
+            if isinstance(task, AlongAxes):
+                ((axis, pipelines),) = task.pipelines.items()
+                ends = self._fields(task.input, tiling), self._fields(task, tiling)
+                blocks += [
+                    self._sweep(axis, tiling, *x) for x in zip(pipelines, *ends, strict=True)
+                ]
+            else:
+                calls.append(self._pointwise(task, tiling, chunks, checked))
+            if task in finals and not checked:
+                calls.append(self._check(task, tiling, chunks, finals))
+        return [*blocks, (chunks.count, calls)] if calls else blocks
+
+    def _pointwise(self, task: Node, tiling: Tiling, chunks: Tiling, checked: bool) -> _Call:
         form, fields = self._layout.format, self._layout.fields
-        if isinstance(task, AlongAxes):
-            ((axis, pipelines),) = task.pipelines.items()
-            sources, targets = self._fields(task.input, tiling), self._fields(task, tiling)
-            return [
-                self._sweep(axis, tiling, *each)
-                for each in zip(pipelines, sources, targets, strict=True)
-            ]
         if isinstance(task, Sum):
-            kernel = compiled(pointwise.combination, form, fields, len(task.terms))
+            kernel = compiled(pointwise.combination, form, fields, len(task.terms), checked)
             table = np.array(list(task.terms.values()), float)
         else:
             assert isinstance(task, Pointwise)
             kernel, table = compiled(task.body, form, fields, *task.options), task.table
-        call = Call(kernel, tiling.rows, tiling.length // 2, form.table(table))
-        operands = [
-            each for node in (task, *inputs_of(task)) for each in self._fields(node, tiling)
-        ]
-        return [(1, [(call, operands)])]
+        call = Call(kernel, chunks.rows, chunks.length // 2, form.table(table))
+        return call, self._in_chunks((task, *inputs_of(task)), tiling, chunks)
 
-    def _measure(self, task: Node, tiling: Tiling, slot: int) -> _Block:
-        kernel = compiled(pointwise.peak, self._layout.format, self._layout.fields)
-        record = _Operand(self._base("peaks", self._peaks), slot, 0, 2, 0, 0, 1)
-        call = Call(kernel, tiling.rows, tiling.length // 2)
-        return 1, [(call, [record, *self._fields(task, tiling)])]
+    def _check(self, task: Node, tiling: Tiling, chunks: Tiling, finals: list[Node]) -> _Call:
+        layout = self._layout
+        kernel = compiled(pointwise.check, layout.format, layout.fields, len(finals) > 1)
+        record = _Operand(self._base("peaks", self._peaks), finals.index(task), 0, 2, 0, 0, 1)
+        call = Call(kernel, chunks.rows, chunks.length // 2)
+        return call, [record, *self._in_chunks([task], tiling, chunks)]
+
+    def _in_chunks(self, nodes: Sequence[Node], tiling: Tiling, chunks: Tiling) -> list[_Operand]:
+        operands = []
+        for node in nodes:
+            for each in self._fields(node, tiling):
+                moves = chunks.count > 1 and each.stride and self._places[node].kind != "chunk"
+                advance = chunks.rows * each.stride if tiling.rows > 1 else chunks.length
+                operands.append(each._replace(per_line=advance) if moves else each)
+        return operands
 
     def _sweep(
         self, axis: int, tiling: Tiling, pipeline: Pipeline, source: _Operand, target: _Operand
@@ -156,10 +184,12 @@ class Program:
         base, side, calls = self._base(("lines", length), scratch), 0, []
         # The lines of the last axis are gathered from consecutive packs.
         fetches = _fetches(pipeline, source._replace(stride=1) if last else source, rows)
+        # A 1D state is one line, whose packs adjoin already. Less memory then passes the cache.
+        direct = dimensions == 1 and length == rows and all(each.in_place for each in pipeline)
         for number, stage in enumerate(pipeline, start=1):
             side = side if stage.in_place else 1 - side
             here = _Operand(base, side * length, 0, 2 * length, 0, 0, 1)
-            here = target if number == len(pipeline) else here
+            here = target if direct or number == len(pipeline) else here
             ahead = next(fetches)
             calls.append(
                 (stage.call, [source, here, ahead] if stage.prefetched else [source, here])
@@ -191,8 +221,8 @@ class Program:
         if isinstance(node, Given) and node.row:
             base = self._base(where, node.buffer)
             return [_Operand(base, 0, 0, 0, node.stream * node.row, 0, 0)]
-        if where.kind == "tile":
-            size = max(each.rows * (each.length + 1) for each in layout.tilings.values())
+        if where.kind in ("tile", "chunk"):
+            size = self._sizes[where.kind]
             per_worker = size * layout.fields
             base = self._base(
                 where, self._machine.memory(where, per_worker * self._machine.threads)
@@ -221,13 +251,22 @@ class Program:
             for lines, block_calls in pass_blocks:
                 blocks.append((lines, len(calls), len(calls) + len(block_calls)))
                 for call, own in block_calls:
-                    calls.append(
-                        (call.kernel, call.settings, len(operands), len(operands) + len(own))
-                    )
+                    moving = tiles * lines > 1 or any(operand.per_step for operand in own)
+                    ends = len(operands), len(operands) + len(own)
+                    calls.append((call.kernel, call.settings, *ends, moving))
                     operands += own
         tables = tuple(np.array(table, np.int64) for table in (passes, blocks, calls, operands))
         tables[-1][:, 1:] *= self._layout.format.pack_bytes
         return tables
+
+
+def _merged(blocks: list[_Block]) -> list[_Block]:
+    """Blocks of a single line that follow each other become one."""
+    merged: list[_Block] = []
+    for lines, calls in blocks:
+        together = merged and lines == merged[-1][0] == 1
+        merged.append((lines, merged.pop()[1] + calls if together else calls))
+    return merged
 
 
 def _fetches(pipeline: Pipeline, line: _Operand, packs: int) -> Iterator[_Operand]:

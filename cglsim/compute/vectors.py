@@ -75,6 +75,13 @@ class Real:
         below = self.builder.fcmp_ordered("<", self.value, self._operand(bound))
         return self._new(self.builder.select(below, then.value, otherwise.value))
 
+    def all_below(self, bound: Real | float) -> Integer:
+        """1 if it is so in every lane; 0 if not, and for NaN."""
+        builder, mask = self.builder, ir.IntType(self.value.type.count)
+        below = builder.fcmp_ordered("<", self.value, self._operand(bound))
+        every = builder.icmp_unsigned("==", builder.bitcast(below, mask), mask(-1))
+        return Integer(builder, builder.zext(every, ir.IntType(64)))
+
     def split_exponent(self) -> tuple[Real, Real]:
         """(m, e) with self = m·2^e and 1 ≤ m < 2, for positive normal numbers."""
         builder, vector = self.builder, self.value.type
@@ -121,6 +128,9 @@ class Real:
         """Pick lanes from self followed by other."""
         mask = ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), list(lanes))
         return self._new(self.builder.shuffle_vector(self.value, other.value, mask))
+
+    def joined(self, other: Real) -> Real:
+        return self.shuffle(other, range(2 * self.value.type.count))
 
     @property
     def is_double(self) -> bool:
@@ -189,6 +199,24 @@ class Complex:
     def squared_modulus(self) -> Real:
         return self.re * self.re + self.im * self.im
 
+    def by_now(self) -> Complex:
+        """Have it computed here: the compiler moves no instruction past this place."""
+        builder, signature = self.re.builder, ir.FunctionType(ir.VoidType(), [], var_arg=True)
+        use = cgutils.get_or_insert_function(builder.module, signature, "llvm.fake.use")
+        for part in (self.re, self.im):
+            builder.call(use, [part.value])
+        return self
+
+    def larger_parts(self, other: Complex) -> Complex:
+        """A NaN in the other is passed over."""
+        pairs = ((self.re, other.re), (self.im, other.im))
+        return Complex(*(a.if_below(b, b, a) for a, b in pairs))
+
+    def halves(self) -> list[Complex]:
+        count, parts = self.re.value.type.count // 2, (self.re, self.im)
+        lanes = (range(count), range(count, 2 * count))
+        return [Complex(*(part.shuffle(part, each) for part in parts)) for each in lanes]
+
 
 @dataclass(frozen=True)
 class Integer:
@@ -200,8 +228,18 @@ class Integer:
     def __add__(self, other: Integer | int) -> Integer:
         return Integer(self.builder, self.builder.add(self.value, word_of(other)))
 
+    def __sub__(self, other: Integer | int) -> Integer:
+        return Integer(self.builder, self.builder.sub(self.value, word_of(other)))
+
     def __mul__(self, other: Integer | int) -> Integer:
         return Integer(self.builder, self.builder.mul(self.value, word_of(other)))
+
+    def __floordiv__(self, other: Integer | int) -> Integer:
+        return Integer(self.builder, self.builder.udiv(self.value, word_of(other)))
+
+    def at_most(self, bound: Integer | int) -> Integer:
+        below = self.builder.icmp_signed("<", self.value, word_of(bound))
+        return Integer(self.builder, self.builder.select(below, self.value, word_of(bound)))
 
     __radd__ = __add__
     __rmul__ = __mul__

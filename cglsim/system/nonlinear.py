@@ -7,14 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from cglsim.compute import pointwise
+from cglsim.compute.exact_flow import exact_flow
 from cglsim.compute.graph import Given, Pointwise, State
 from cglsim.methods.registry import Part
 from cglsim.spec.equation import Equation
-from cglsim.system.flow_series import TIERS, short_exact_flow, taylor_in_time
+from cglsim.system.flow_series import TOP_DEGREE, exact_flow_table, is_conservative, taylor_in_time
 from cglsim.system.formulas import Kernel
-
-# Below this share of β, α changes nothing in the given precision, and β/α would overflow.
-_NEGLIGIBLE_GAIN = {"double": 1e-40, "single": 1e-15}
 
 
 class NonlinearPart:
@@ -76,12 +74,8 @@ class NonlinearPart:
         return self.increment(h, u, forcing, own, order)
 
     def _exact_flow(self, h: float, u: State) -> State:
-        p, c = self._power, self._polynomial[:, self._power - 1]
-        conservative = np.abs(c.real) <= _NEGLIGIBLE_GAIN[self._precision] * np.abs(c.imag)
-        gain = np.where(conservative, 1, c.real)
-        phase = np.where(conservative, c.imag * h, -c.imag / (2 * p * gain))
-        closed_form = -2 * p * h * c.real + 1j * phase / (2 * np.pi)
-        series = [short_exact_flow(h * each, p, self._precision) for each in c]
-        table = np.column_stack([closed_form, series])
-        options = (p, tuple(conservative.tolist()), TIERS[self._precision])
-        return State(Pointwise(pointwise.exact_flow, options, table, (u.node,)))
+        p, c, precision = self._power, self._polynomial[:, self._power - 1], self._precision
+        table = np.array([exact_flow_table(h * each, p, precision) for each in c])
+        conservative = tuple(is_conservative(h * each, precision) for each in c)
+        options = (p, conservative, TOP_DEGREE[precision])
+        return State(Pointwise(exact_flow, options, table, (u.node,)))

@@ -132,7 +132,7 @@ def nonlinear(coefficients, form, part="all"):
 
 @formats
 @pytest.mark.parametrize("power", [2, 4])
-@pytest.mark.parametrize("reach", [0.1666, 0.3, 1e30], ids=["polynomial", "both", "closed form"])
+@pytest.mark.parametrize("reach", [1e-5, 0.007, 0.06, 0.2, 0.3333, 1e30])
 @given(seeds, gains, st.floats(-3, 3), st.floats(1e-6, 50))
 def test_exact_flows_up_to_blow_up(form, power, reach, seed, alpha, beta, h):
     eps = np.finfo(form.real).eps
@@ -154,6 +154,18 @@ def test_exact_flows_up_to_blow_up(form, power, reach, seed, alpha, beta, h):
     condition = 1 + np.abs(exponent) + abs(alpha + 1j * beta) * strength / (1 + z)
     allowed = 8 * eps * condition * np.abs(expected) + 4 * np.finfo(form.real).smallest_subnormal
     assert (np.abs(result - expected) <= allowed).all()
+
+
+@formats
+@pytest.mark.parametrize("shape", [(8,), (536,), (4099,), (701, 6), (3, 1100), (3, 37, 50)])
+def test_an_exact_flow_of_blocks_that_need_different_degrees(form, shape):
+    sizes = np.geomspace(1e-4, 5, np.prod(shape)).reshape(shape)
+    u = (sizes * np.exp(1j * normals(0, 2, *shape).real)).astype(form.complex)
+    part = nonlinear({"fields": 2, "alpha3": [-1, -0.5], "beta3": [1, 0]}, form)
+    result, _ = apply(lambda _, state: part.flow(0.1, state, None, None, 4), u, form)
+    squares = np.abs(u.astype(complex)) ** 2
+    factors = [(1 + 0.2 * squares[0]) ** (-0.5 + 0.5j), (1 + 0.1 * squares[1]) ** -0.5]
+    assert np.abs(result / (u * factors) - 1).max() < 8 * np.finfo(form.real).eps
 
 
 @pytest.mark.parametrize(("alpha", "size"), [(1, 0.5**0.5 * (1 + 1e-15)), (1, 5), (-1, 1e200)])
@@ -217,9 +229,15 @@ def test_sums_products_and_peaks(form, shape, seed, weight):
         product = Pointwise(pointwise.product, (), np.empty(0), (Given(layout.pack(v)), state.node))
         return State(product) + weight * state
 
-    result, program = apply(record, u, form)
+    result, _ = apply(record, u, form)
     assert np.abs(result - (u * v + weight * u)).max() < 100 * np.finfo(form.real).eps
-    assert program.peaks()[0] == np.abs(result.view(form.real)).max()
+    layout, source = Layout(shape, 2, form), State(Given())
+    program = Program(
+        Machine(layout, 1), source, record(layout, source), in_place=False, estimate=0.5 * source
+    )
+    program.run(layout.pack(u), layout.allocate())
+    peaks = (np.abs(each.view(form.real)).max() for each in (result, u.astype(form.complex) / 2))
+    assert program.peaks() == tuple(peaks)
 
 
 @given(shapes, seeds, st.sampled_from([np.nan, np.inf, complex(0, -np.inf)]))
