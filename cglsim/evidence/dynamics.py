@@ -6,7 +6,9 @@ import math
 
 import numpy as np
 
+from cglsim.evidence.coarsening import coarsest, is_resolved
 from cglsim.methods import METHODS
+from cglsim.space.regrid import regrid
 from cglsim.spec.errors import SpecError
 from cglsim.spec.observable_names import of_field
 from cglsim.spec.run import RunSpec
@@ -17,6 +19,7 @@ from cglsim.stability.shapes import Shapes
 from cglsim.store.checks import Checks, Probe
 from cglsim.store.evidence import Evidence, MotionEvidence, SteadyEvidence
 from cglsim.store.format import RunData
+from cglsim.system.discrete import DiscreteSystem
 from cglsim.system.flow import Flow
 from cglsim.system.operator import Operator
 from cglsim.system.symmetries import symmetries_of
@@ -93,19 +96,32 @@ class Examination:
     ) -> MotionEvidence:
         # Without losses, one passage by a saddle parts twins as chaos would, and then undoes it.
         fewest = most if self._operator.spec.is_conservative() else self._steps // 10
-        for stretch in dict.fromkeys((1 if exponents else self._stretch(turning), 1)):
-            motion = follower.follow(
-                stretch * self._tau, turning, fewest // stretch, most, max(exponents, 1)
-            )
-            # A period is measured with the run's own steps.
-            if not motion.diverged and all(miss > _NEARLY_BACK for _, miss in motion.returns):
-                break
+        stretch = 1 if exponents else self._stretch(turning)
+        motion = self._follow_roughly(stretch, turning, fewest, most) if stretch > 1 else None
+        # A period is measured with the run's own steps and points.
+        if not motion or motion.diverged or any(m <= _NEARLY_BACK for _, m in motion.returns):
+            motion = follower.follow(self._tau, turning, fewest, most, max(exponents, 1))
         if motion.is_chaotic() and not (exponents or self._damps(self._tau)):
             # The chaos may be that of short waves which resonate with the step.
             motion = follower.follow(self._tau / 2.3, turning, 2 * fewest, 2 * most)
         if not self._operator.autonomous:
             motion.returns = [each for each in motion.returns if self._repeats_after(each[0])]
         return motion
+
+    def _follow_roughly(
+        self, stretch: int, turning: float, fewest: int, most: int
+    ) -> MotionEvidence:
+        """With longer steps; and on fewer points, if the state is smooth and stays so."""
+        own, shifts, flow = self._operator.spec, self._symmetries.shifts, self._flow
+        course = (stretch * self._tau, turning, fewest // stretch, most)
+        if (spec := coarsest(own, self._final, shifts)).shape != own.shape:
+            u = regrid(self._final, own.axes(), spec.axes())
+            system = DiscreteSystem(spec, self._operator.system.machine.threads)
+            follower = Follower(Flow(system), Shapes(shifts, spec.shape), u, self._end)
+            motion = follower.follow(*course)
+            if not motion.diverged and is_resolved(follower.reached, shifts):
+                return motion
+        return Follower(flow, Shapes(shifts, own.shape), self._final, self._end).follow(*course)
 
     def _repeats_after(self, period: float) -> bool:
         """Of the equation. Between two kicks a state comes back at times that are no period."""

@@ -170,7 +170,8 @@ class TimeLoop:
             self._next_look = 2.5 * time * ("evidence" in so_far.attrs)
             steady = Evidence.of(so_far.attrs).steady
             if steady and steady.growth_rate > steady.growth_error:
-                self._next_look = max(self._next_look, time + 1 / steady.growth_rate)
+                leaving = (1 - math.log(min(max(steady.distance, 1e-3), 1))) / steady.growth_rate
+                self._next_look = max(self._next_look, time + leaving)
             return False
         if self._check:
             self._check.probe(as_planned=False)

@@ -17,11 +17,13 @@ _STEPS_PER_PACE = 3
 _MOST_LOOKS, _MOST_RETURNS = 4000, 64
 _EXACT_RETURN = 1e-4  # after it there is no need to wait for a longer cycle
 _STEPS_PER_RESCALING, _GROWTH_OF_CHAOS = 64, 6
+_BATCH_POINTS = 2**14
 
 
 class Follower:
     def __init__(self, flow: Flow, shapes: Shapes, u: np.ndarray, time: float) -> None:
         self._flow, self._shapes, self._u, self._time = flow, shapes, u, time
+        self.reached = u  # by `follow`
 
     def pace(self, tau: float) -> tuple[float, float]:
         """The rate at which the shape changes, and that at which its change turns."""
@@ -52,11 +54,10 @@ class Follower:
         taken, next_reckoning, looking = 0, most // 64, True
         while taken < most:
             start = self._time + taken * tau
-            for look in range(leg if looking else 1):
-                count = stride if looking else stride * leg
-                motion.diverged |= bool(flow.take(state, start + look * stride * tau, tau, count))
-                if looking and not motion.diverged:
-                    recurrence.show(flow.layout.unpack(state))
+            if looking:
+                motion.diverged = not self._look(state, start, tau, stride, leg, recurrence)
+            else:
+                motion.diverged = bool(flow.take(state, start, tau, stride * leg))
             if motion.diverged or not twins.follow(start, tau, stride * leg):
                 return MotionEvidence(taken * tau, diverged=True)
             taken += stride * leg
@@ -77,5 +78,20 @@ class Follower:
                 done = (growth < 1 or chaotic and cycles > 3) if repeats else chaotic or hopeless
                 if exponents == 1 and done and taken >= min(fewest, most // 5 if repeats else most):
                     break
+        self.reached = flow.layout.unpack(state)
         motion.duration, motion.steepest_rise = taken * tau, twins.steepest_rise()
         return motion
+
+    def _look(
+        self, state: np.ndarray, time: float, tau: float, stride: int, count: int, at: Recurrence
+    ) -> bool:
+        """Show it so many states, `stride` steps apart. False if they diverge."""
+        layout, batch = self._flow.layout, max(_BATCH_POINTS // self._u.size, 1)
+        for first in range(0, count, batch):
+            seen = np.empty((min(batch, count - first), state.size), state.dtype)
+            for look, room in enumerate(seen, start=first):
+                if self._flow.take(state, time + look * stride * tau, tau, stride):
+                    return False
+                room[:] = state
+            at.show(layout.unpack(seen, np.empty((len(seen), *self._u.shape), complex)))
+        return True

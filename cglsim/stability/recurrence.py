@@ -10,6 +10,7 @@ from numpy.polynomial import Polynomial
 from cglsim.stability.shapes import Shapes
 
 _POINTS = 7  # of the polynomial in time that locates a return
+_FAR = 0.5  # from a miss this large, nothing between two looks comes near the start
 _VANDERMONDE = np.vander(np.arange(_POINTS) - _POINTS // 2, increasing=True)
 
 
@@ -25,9 +26,13 @@ class Recurrence:
         # The time of each, and its miss over the furthest that the shape had been from its start.
         self.returns: list[tuple[float, float]] = []
 
-    def show(self, u: np.ndarray) -> None:
-        shape = self._shapes.of(u)
-        offset = self._shapes.signature(shape) - self._origin
+    def show(self, states: np.ndarray) -> None:
+        shapes = self._shapes.of(states)
+        offsets = self._shapes.signature(shapes).reshape(len(states), -1) - self._origin
+        for shape, offset in zip(shapes, offsets, strict=True):
+            self._note(shape, offset)
+
+    def _note(self, shape: np.ndarray, offset: np.ndarray) -> None:
         distance = float(offset @ offset)
         self._count += 1
         self._recent.append((shape, distance))
@@ -46,6 +51,14 @@ class Recurrence:
         return bool((b - a) @ self._heading > 0)
 
     def _locate(self) -> None:
+        reach = self._shapes.distance(self._furthest, self._start)
+        best, miss = 0.0, self._shapes.distance(self._recent[_POINTS // 2][0], self._start)
+        if miss < _FAR * reach:
+            best, miss = self._between_looks()
+        time = (self._count - _POINTS // 2 + best) * self._interval
+        self.returns.append((time, miss / reach))
+
+    def _between_looks(self) -> tuple[float, float]:
         offsets = [
             self._shapes.aligned(shape, self._start) - self._start for shape, _ in self._recent
         ]
@@ -57,7 +70,4 @@ class Recurrence:
         turns = square.deriv().roots()
         candidates = np.append(turns.real[np.abs(turns) < 1.5], 0)
         best = float(candidates[square(candidates).argmin()])
-        miss = np.linalg.norm(best ** np.arange(_POINTS) @ powers)
-        reach = self._shapes.distance(self._furthest, self._start)
-        time = (self._count - _POINTS // 2 + best) * self._interval
-        self.returns.append((time, float(miss / reach)))
+        return best, float(np.linalg.norm(best ** np.arange(_POINTS) @ powers))

@@ -21,10 +21,10 @@ class Shapes:
             self._movable = self._movable * (modes != -np.pi)
 
     def of(self, u: np.ndarray) -> np.ndarray:
-        """In Fourier modes along the axes that it may move on."""
+        """In Fourier modes along the axes that it may move on. Of a state, or of a stack."""
         shape = u.real**2 + u.imag**2
         for dim in self._dims:
-            shape = np.fft.fft(shape, axis=dim)
+            shape = np.fft.fft(shape, axis=dim - self._movable.ndim)
         return np.asarray(shape * self._movable)
 
     def signature(self, shape: np.ndarray) -> np.ndarray:
@@ -43,7 +43,9 @@ class Shapes:
             terms = overlap * self._move(cells)
             slope = [-(k * terms.imag).sum() for k in self._modes]
             curvature = [[(k * q * terms.real).sum() for k in self._modes] for q in self._modes]
-            cells += np.linalg.lstsq(curvature, slope, rcond=1e-12)[0].clip(-0.5, 0.5)
+            cells += (change := np.linalg.lstsq(curvature, slope, rcond=1e-12)[0].clip(-0.5, 0.5))
+            if np.abs(change).max() < 1e-6:
+                break
         return np.asarray(shape * self._move(cells))
 
     def distance(self, shape: np.ndarray, target: np.ndarray) -> float:
