@@ -79,14 +79,14 @@ def command(*words):
     return main(list(map(str, words)))
 
 
-def tabulated(path, results, slots=1):
+def tabulated(path, results, nodes=None):
     """Compute a study and make its tables in this process, as the workflow's jobs would."""
     from cglsim.jobs.worker import Worker
     from cglsim.workflow.plan import steps_of
     from cglsim.workflow.steps import work
     from cglsim.workflow.study_steps import make
 
-    plan = planned(path, results, slots)
+    plan = planned(path, results, nodes)
     plan.begin(path.stem)
     for job in plan.jobs.values():
         receipt = work(plan.job_order(job, afresh=False), Worker(results, 1), float)
@@ -96,14 +96,14 @@ def tabulated(path, results, slots=1):
     return results / path.stem
 
 
-def planned(studies, results, slots=1, **config):
+def planned(studies, results, nodes=None, **config):
     from cglsim.study.study import load_study
     from cglsim.workflow.config import Config
     from cglsim.workflow.folders import Folders
     from cglsim.workflow.plan import Plan
 
     config = Config.read({"studies": str(studies), **config})
-    return Plan(config, Folders(Path(results)), map(load_study, config.study_files()), slots)
+    return Plan(config, Folders(Path(results)), map(load_study, config.study_files()), nodes)
 
 
 def modified(folder):

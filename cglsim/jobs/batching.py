@@ -65,11 +65,15 @@ class Job:
 
 @dataclass
 class RefiningJob(Job):
-    """Its runs are not known beforehand. `tasks` are some of the first grid's, as a sample."""
+    """Its runs are not known beforehand. `tasks` are some of the first grid's, as a sample.
+
+    It runs as many of them at once as it has `threads`.
+    """
 
     study: Study
     share: tuple[int, int, int]  # which part of how many; and the halving that it finishes, or 0
-    seconds: float  # a guess
+    points: float  # a guess
+    seconds: float
 
     def __post_init__(self) -> None:
         settings, sweep = self.study.settings, self.study.sweep
@@ -84,13 +88,13 @@ class RefiningJob(Job):
         self.name = digest([names, self.share, grid, rules])
 
     def order(self, afresh: bool) -> dict[str, Any]:
-        return {"study": self.study, "share": self.share, "afresh": afresh}
+        return {"study": self.study, "share": self.share, "points": self.points, "afresh": afresh}
 
 
 class Batcher:
-    def __init__(self, slots: int = 1) -> None:
-        """`slots` is how many jobs can run at once."""
-        self._slots = slots
+    def __init__(self, slots: int = 1, local: bool = True) -> None:
+        """`slots` is how many jobs can run at once: on this machine's cores, or on a cluster."""
+        self._slots, self._local = slots, local
         self.jobs: dict[str, Job] = {}
         self._owners: dict[str, Job] = {}
         self._requests: dict[str, set[str]] = {}
@@ -113,7 +117,10 @@ class Batcher:
         return jobs + (self._add_rounds(study, jobs) if study.is_refined else [])
 
     def _add_rounds(self, study: Study, first: list[Job]) -> list[Job]:
-        """Each round waits for all before it. A single job finishes what is left of a halving."""
+        """Each round waits for all before it. A single job finishes what is left of a halving.
+
+        On one machine that job can have all the cores, and so does the whole halving.
+        """
         assert study.sweep is not None
         runs = [[t for t in (point.run, point.half_step) if t] for point in study.points]
         sample = with_preruns(max(runs, key=lambda tasks: tasks[0].cost.memory))
@@ -123,14 +130,16 @@ class Batcher:
         for halving, count in enumerate(study.sweep.guess_new_points(), start=1):
             counts = [count * share for share in (*shares, *_FOLLOWING)]
             rounds = [min(self._job_count(n * seconds), math.ceil(n)) for n in counts]
-            while rounds and rounds[-1] == 1:
+            threads = min(math.ceil(count * seconds), self._slots) if self._local else 1
+            while rounds and (rounds[-1] == 1 or self._local):
                 rounds.pop()
             counts[len(rounds) :] = [sum(counts[len(rounds) :])]
             for number, parts in enumerate([*rounds, 1]):
-                needs, guess = [*(jobs or first)], counts[number] * seconds / parts
+                needs, guess = [*(jobs or first)], counts[number] / parts
                 for part in range(parts):
                     share = (part, parts, halving * (number == len(rounds)))
-                    jobs.append(RefiningJob("refine", sample, needs, 1, True, study, share, guess))
+                    own = (study, share, guess, guess * seconds)
+                    jobs.append(RefiningJob("refine", sample, needs, threads, True, *own))
         # The same study under two names needs its jobs once.
         return [self.jobs.setdefault(job.name, job) for job in jobs]
 

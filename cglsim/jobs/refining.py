@@ -1,20 +1,24 @@
-"""A job in one round of a refined sweep: it runs its share of the points that are wanted next."""
+"""A job of a refined sweep: it runs the points that are wanted next, or its share of them."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import functools
+import random
+import time
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from cglsim.jobs.batching import Job, with_preruns
 from cglsim.jobs.receipts import Judged, Receipt, verdicts_in
+from cglsim.jobs.sharing import shared_out
 from cglsim.jobs.worker import Worker
 from cglsim.spec.errors import SpecError
-from cglsim.store.run_cache import Reader, RunCache
+from cglsim.store.claim import BeingWritten
+from cglsim.store.run_cache import Reader
+from cglsim.study.refinement import Index
 from cglsim.study.study import Point, Study
 from cglsim.study.sweep import MOST_POINTS
 from cglsim.verdict.judging import Verdict, judge
-
-_POINTS_AT_ONCE = 1024
 
 
 def refine(order: dict[str, Any], worker: Worker, report: Callable[[float], None]) -> Receipt:
@@ -22,44 +26,67 @@ def refine(order: dict[str, Any], worker: Worker, report: Callable[[float], None
     assert isinstance(study, Study) and study.sweep is not None
     sweep, receipt = study.sweep, Receipt()
     known = verdicts_in(map(Receipt.read, order["earlier"]))
+    processes, worker.threads = worker.threads, 1
 
-    def run(points: list[Point], done: float, weight: float) -> None:
-        tasks = with_preruns(t for point in points for t in (point.run, point.half_step) if t)
-        runs = Job("points", tasks, [], 1, tolerant=True).order(order["afresh"])
-        receipt.failures |= worker.compute(runs, lambda share: report(done + weight * share))
-        receipt.judged += (new := _judged(study, points, worker.cache))
-        known.update((each.at, each.verdict) for each in new)
+    def run(indices: list[Index], done: int, expected: float) -> None:
+        def take(turns: Iterator[int]) -> Receipt:
+            own = Receipt()
+            with Reader() as reader, worker.saving():
+                for number in turns:
+                    point = study.point_at(indices[number])
+                    show = functools.partial(progress, number)
+                    own.failures |= _compute(point, worker, order["afresh"], show)
+                    own.judged.append(_judged(study, point, worker, reader))
+            return own
+
+        def progress(number: int, share: float) -> None:
+            report((done + number + share) / max(expected, done + len(indices)))
+
+        for each in shared_out(take, len(indices), processes):
+            receipt.failures |= each.failures
+            receipt.judged += each.judged
+            known.update(verdicts_in([each]))
+        if study.points[0].spec.preruns():  # which the next points may share
+            worker.cache.look_again()
 
     if not known:  # the first grid was run by ordinary jobs
-        receipt.judged = _judged(study, study.points, worker.cache)
-        known, receipt.judged = verdicts_in([receipt]), receipt.judged * (part == 0)
-    planner = sweep.refinement(known)
+        with Reader() as reader:
+            first = [_judged(study, point, worker, reader) for point in study.points]
+        known.update(verdicts_in([Receipt(judged=first)]))
+        receipt.judged = first * (part == 0)
+    planner, before = sweep.refinement(known), len(known)
     # Only a job that is alone goes on by itself: any other would repeat its neighbours' points.
-    while (places := planner.ask()[part::parts]) and not 0 < finished < planner.halving:
+    while (places := planner.ask()) and not 0 < finished < planner.halving:
+        # The two sides of a boundary alternate in the list, and one of them costs more.
+        places = random.Random(0).sample(places, len(places))[part::parts]
         indices = [index for place in places for index in sweep.with_seeds(place)]
         if len(known) + parts * len(indices) > MOST_POINTS:
             problem = f"the verdicts differ so often that it needs over {MOST_POINTS} points"
             raise SpecError(f"{problem}; lower it", "sweep.refine", study.path)
-        for start in range(0, len(indices), _POINTS_AT_ONCE):
-            points = list(map(study.point_at, indices[start : start + _POINTS_AT_ONCE]))
-            run(points, start / len(indices), len(points) / len(indices))
+        run(indices, len(known) - before, order["points"] if finished else 0)
         if not finished:
             break
         sweep.tell(planner, places, known)
     return receipt
 
 
-def _judged(study: Study, points: list[Point], cache: RunCache) -> list[Judged]:
-    found, request = [], study.settings.trust.request()
-    with Reader() as reader:
-        for point in points:
-            assert point.run is not None
-            name = ""
-            if address := cache.address(point.run.name, request):
-                name = _kind(judge(reader.read(address), study.settings))
-            runs = [task.name for task in (point.run, point.half_step) if task]
-            found.append(Judged(point.index, name, runs))
-    return found
+def _compute(
+    point: Point, worker: Worker, afresh: bool, report: Callable[[float], None]
+) -> dict[str, dict[str, str]]:
+    tasks = with_preruns(task for task in (point.run, point.half_step) if task)
+    while True:
+        try:
+            return worker.go_through(Job("points", tasks, [], 1, True).order(afresh), report)
+        except BeingWritten:  # a long pre-run, which a neighbour needs too
+            time.sleep(1)
+
+
+def _judged(study: Study, point: Point, worker: Worker, reader: Reader) -> Judged:
+    assert point.run is not None
+    kind, request = "", study.settings.trust.request()
+    if point.run.name in worker.cache:
+        kind = _kind(judge(worker.cache.get(point.run.name, request, reader), study.settings))
+    return Judged(point.index, kind, [task.name for task in (point.run, point.half_step) if task])
 
 
 def _kind(verdict: Verdict) -> str:

@@ -8,7 +8,7 @@ import json
 import logging
 import shutil
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -33,13 +33,27 @@ _BRIEF_SECONDS, _SECONDS_BETWEEN_REPORTS = 0.25, 1.0
 
 class Worker:
     def __init__(self, results: Path, threads: int) -> None:
-        self.cache, self._threads, self._reported_at = RunCache(results), threads, 0.0
+        self.cache, self.threads, self._reported_at = RunCache(results), threads, 0.0
         self.advanced = False  # whether an interruption now would leave more than there was
 
     def compute(
         self, order: dict[str, Any], report: Callable[[float], object]
     ) -> dict[str, dict[str, str]]:
         """Returns the label and the error of each run that failed. `report` gets the share done."""
+        with self.saving():
+            return self.go_through(order, report)
+
+    @contextlib.contextmanager
+    def saving(self) -> Iterator[None]:
+        try:
+            yield
+        finally:
+            self.cache.save()
+
+    def go_through(
+        self, order: dict[str, Any], report: Callable[[float], object]
+    ) -> dict[str, dict[str, str]]:
+        """The same, but the last small runs wait in memory for more."""
         self._order, self._report, self._done = order, report, 0.0
         cache, failures = self.cache, {}
         entries = [
@@ -48,26 +62,23 @@ class Worker:
             if self._unanswered(e) or not _is_whole(cache, e["name"], e["packed"])
         ]
         self._total = sum(entry["seconds"] for entry in entries)
-        try:
-            for entry in entries:
-                try:
-                    (self._follow if entry["branch"] else self._complete)(entry)
-                    self.advanced = True
-                except (OSError, StoreError):
-                    raise  # a full disk, or another writer: the next run would fare no better
-                except Exception as error:
-                    expected = isinstance(error, SpecError)
-                    problem = str(error) if expected else repr(error)
-                    if not self._order["tolerant"]:
-                        raise SpecError(problem, file=entry["label"]) from error
-                    _log.error("%s failed: %s", entry["label"], problem, exc_info=not expected)
-                    failures[entry["name"]] = {"label": entry["label"], "error": problem}
-                self._done += entry["seconds"]
-                # A run's arrays hang in cycles. What survives is set aside, to keep this short.
-                gc.collect()
-                gc.freeze()
-        finally:
-            cache.save()
+        for entry in entries:
+            try:
+                (self._follow if entry["branch"] else self._complete)(entry)
+                self.advanced = True
+            except (OSError, StoreError):
+                raise  # a full disk, or another writer: the next run would fare no better
+            except Exception as error:
+                expected = isinstance(error, SpecError)
+                problem = str(error) if expected else repr(error)
+                if not self._order["tolerant"]:
+                    raise SpecError(problem, file=entry["label"]) from error
+                _log.error("%s failed: %s", entry["label"], problem, exc_info=not expected)
+                failures[entry["name"]] = {"label": entry["label"], "error": problem}
+            self._done += entry["seconds"]
+            # A run's arrays hang in cycles. What survives is set aside, to keep this short.
+            gc.collect()
+            gc.freeze()
         return failures
 
     def _unanswered(self, entry: dict[str, Any]) -> list[str]:
@@ -85,7 +96,7 @@ class Worker:
             requests = entry["requests"]
         for request in requests:
             _log.info("Examining %s", entry["label"])
-            evidence = evidence_for(spec, cache.get(name), request, self._threads)
+            evidence = evidence_for(spec, cache.get(name), request, self.threads)
             cache.pack(
                 evidence_name(name, request), RunData({}, {"evidence": evidence} | provenance())
             )
@@ -97,7 +108,7 @@ class Worker:
         preruns = dict(zip(map(run_name, spec.preruns().values()), entry["preruns"], strict=True))
         run = Run(
             spec,
-            self._threads,
+            self.threads,
             start,
             name,
             lambda prerun: _needed(cache, preruns[run_name(prerun)], "its pre-run"),
@@ -130,7 +141,7 @@ class Worker:
             self._show(entry["seconds"] * share)
 
         _log.info("Following %s", entry["label"])
-        compute(entry["branch"], self.cache, self._threads, progress)
+        compute(entry["branch"], self.cache, self.threads, progress)
 
     def _store(self, run: Run, entry: dict[str, Any]) -> None:
         cache, end = self.cache, run.spec.time.end

@@ -13,6 +13,7 @@ from cglsim.system.operator import Map, Operator
 from cglsim.system.symmetries import Symmetries
 
 _MOST_ITERATIONS, _MOST_HALVINGS = 40, 6
+_PATIENCE = 500  # products
 _KRYLOV_BYTES, _LONGEST_BASIS = 2**29, 400
 
 
@@ -31,10 +32,15 @@ def newton(
     """It gives up once it has moved u by `reach`, as a share of its largest value."""
     frame, floor = Frame(operator, symmetries, u), round_off(operator)
     solver: LinearSolver | None = None
+    goal, allowed = math.inf, 0
     for _ in range(_MOST_ITERATIONS):
-        if not frame.misfit > floor or (solver and solver.products >= most_products):
+        if not frame.misfit > floor:
             break
         solver = solver or LinearSolver(frame, most_products)
+        if frame.misfit < goal:  # it has to halve with each quarter of the products
+            goal, allowed = frame.misfit / 2, solver.products + max(most_products // 4, _PATIENCE)
+        if solver.products >= min(allowed, most_products):
+            break
         tolerance = min(max(frame.misfit / frame.stiffness, floor / frame.misfit / 4, 1e-6), 1e-3)
         step = frame.state(solver.solve(frame.deflated, -frame.residual, tolerance))
         better = _descend(frame, step)

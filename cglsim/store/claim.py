@@ -23,6 +23,10 @@ def working_folder(path: Path) -> Path:
     return path.with_name(path.name + ".partial")
 
 
+class BeingWritten(StoreError):
+    pass
+
+
 class Claim:
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -95,7 +99,7 @@ def _locked(lock: Path, path: Path) -> Iterator[None]:
                 fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
                 current = os.path.samestat(os.fstat(stream.fileno()), lock.stat())
             except BlockingIOError:
-                raise StoreError("another process is writing it", file=path) from None
+                raise BeingWritten("another process is writing it", file=path) from None
             except FileNotFoundError:
                 continue  # the last holder removed the file as we opened it
             if current:

@@ -17,6 +17,7 @@ import uuid
 import zipfile
 from collections import Counter
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -58,13 +59,16 @@ class RunCache:
             return Address(self.store_path(name))
         return Address(self._index[name], name) if name in self._index else None
 
-    def get(self, name: str, request: str | None = None) -> RunData:
+    def get(self, name: str, request: str | None = None, reader: Reader | None = None) -> RunData:
+        if request and (beside := evidence_name(name, request)) in self:
+            run, evidence = (self.get(each, None, reader) for each in (name, beside))
+            return replace(run, attrs=run.attrs | {"evidence": evidence.attrs["evidence"]})
         if name in self._unsaved:
             return self._unsaved[name]
-        if (address := self.address(name, request)) is None:
+        if (address := self.address(name)) is None:
             raise StoreError(f"the run {name} is missing; run the workflow again", file=self.folder)
-        with Reader() as reader:
-            return reader.read(address)
+        with Reader() as own:
+            return (reader or own).read(address)
 
     def __contains__(self, name: str) -> bool:
         return name in self._unsaved or self.address(name) is not None
@@ -90,6 +94,11 @@ class RunCache:
         self._packs[path] = dict.fromkeys(self._unsaved, 0)
         self._index.update(dict.fromkeys(self._unsaved, path))
         self._unsaved, self._unsaved_bytes, self._saved_at = {}, 0, time.monotonic()
+
+    def look_again(self) -> None:
+        """For what other processes have packed since."""
+        for name in ("_packs", "_index"):
+            vars(self).pop(name, None)
 
     def sizes(self) -> Counter[str]:
         """The bytes that each run takes, with all that belongs to it, finished or not."""

@@ -26,15 +26,15 @@ class Needs(NamedTuple):
     core_seconds: float
     max_minutes: int
     alone: bool = False  # it is timed, so nothing may run beside it
+    apart: bool = False  # each thread has a run of its own
+
+    def seconds(self, threads: int) -> float:
+        return float(self.core_seconds / min(threads, self.threads) ** (1 if self.apart else 0.8))
 
     def minutes(self, threads: int, attempt: int) -> int:
-        seconds = _SAFETY * self.core_seconds / speed_up(min(threads, self.threads))
+        seconds = _SAFETY * self.seconds(threads)
         wanted = (_SPARE_MINUTES + seconds / 60) * 2 ** min(attempt - 1, 30)
         return math.ceil(min(wanted, self.max_minutes))
-
-
-def speed_up(threads: int) -> float:
-    return float(threads**0.8)
 
 
 class Order:

@@ -11,6 +11,7 @@ from typing import Any
 from cglsim.jobs.batching import Batcher, Job, RefiningJob
 from cglsim.jobs.receipts import Receipt
 from cglsim.jobs.records import PLANNED, Record, forget, records_of
+from cglsim.simulation.capacity import usable_cores, usable_memory
 from cglsim.spec.identity import digest
 from cglsim.store.format import StoreError
 from cglsim.store.run_cache import RunCache, evidence_name
@@ -40,11 +41,12 @@ def steps_of(study: Study) -> list[str]:
 
 class Plan:
     def __init__(
-        self, config: Config, folders: Folders, studies: Iterable[Study], slots: int = 1
+        self, config: Config, folders: Folders, studies: Iterable[Study], nodes: int | None = None
     ) -> None:
+        """`nodes` is how many jobs a cluster runs at once."""
         self.config, self.folders, self.cache = config, folders, RunCache(folders.root)
         self.studies = {study.name: study for study in studies}
-        batcher = Batcher(slots)
+        batcher = Batcher(max(nodes or 0, usable_cores()), local=not nodes)
         self.jobs_of = {name: batcher.add(study) for name, study in self.studies.items()}
         self.jobs = batcher.jobs
         self._records = {name: _record(study) for name, study in self.studies.items()}
@@ -150,9 +152,11 @@ class Plan:
 
 
 def job_needs(job: Job, missing: list[Task], config: Config, cores: int) -> Needs:
+    if isinstance(job, RefiningJob):
+        runs = max(min(job.threads, cores, usable_memory() // job.memory), 1)
+        return Needs(runs, runs * job.memory / 2**20, job.seconds, config.max_minutes, apart=True)
     threads = min(job.threads, config.max_threads, cores)
     seconds = sum(task.cost.core_seconds for task in missing)
-    seconds = job.seconds if isinstance(job, RefiningJob) else seconds
     return Needs(threads, job.memory / 2**20, seconds, config.max_minutes, job.kind == "timed")
 
 

@@ -41,8 +41,7 @@ class Rules:
             if not self._as_module:
                 self.console.shorten_interruptions()
             with _refusals():
-                slots = max(workflow.resource_settings.nodes or 0, usable_cores())
-                self._plan = _planned(config, self.folders, slots)
+                self._plan = _planned(config, self.folders, workflow.resource_settings.nodes)
 
     def needed_receipts(self, wildcards: Any) -> list[str]:
         plan = self._ordered(wildcards)
@@ -182,7 +181,7 @@ def _order_name(wildcards: Any) -> str:
     return f"_{job}" if (job := wildcards.get("job")) else wildcards.get("study") or _PAGE
 
 
-def _planned(given: Mapping[str, Any], folders: Folders, slots: int) -> Plan:
+def _planned(given: Mapping[str, Any], folders: Folders, nodes: int | None) -> Plan:
     from cglsim.spec.errors import located
     from cglsim.study.study import load_study
     from cglsim.workflow.config import Config, require_plain
@@ -197,7 +196,7 @@ def _planned(given: Mapping[str, Any], folders: Folders, slots: int) -> Plan:
     for study in map(load_study, files):
         preflight(study)
         studies.append(study)
-    return Plan(config, folders, studies, slots)
+    return Plan(config, folders, studies, nodes)
 
 
 @contextlib.contextmanager

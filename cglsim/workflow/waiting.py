@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterable
 
 from cglsim.simulation.capacity import usable_cores
-from cglsim.workflow.orders import Needs, speed_up
+from cglsim.workflow.orders import Needs
 
 # Seconds of one core, as measured on small studies. Most of it is importing, and drawing.
 _START = {"compute": 1.2, "figures": 4.5, "page": 0.3, "failures": 0.2, "reproduction": 0.8}
@@ -16,7 +16,7 @@ _TRUSTED = 30.0
 
 def seconds_of(step: str, needs: Needs) -> float:
     """What a job adds to the wait, in seconds of one core."""
-    work = needs.core_seconds / speed_up(needs.threads) * needs.threads
+    work = needs.seconds(needs.threads) * needs.threads
     if step != "compute":
         return _START.get(step, _TABLE) + work
     # While a timed job runs on one thread, the other cores idle.
@@ -39,7 +39,7 @@ class Pace:
 
 
 def wait_for_run(jobs: Iterable[Needs], compiled: bool) -> float:
-    runs = sum(needs.core_seconds / speed_up(needs.threads) for needs in jobs)
+    runs = sum(needs.seconds(needs.threads) for needs in jobs)
     return _COMMAND + _KERNELS * (not compiled) + runs
 
 
@@ -47,7 +47,7 @@ def wait_for_study(
     jobs: Iterable[Needs], steps: Iterable[str], analysis: Needs, cores: int, compiled: bool
 ) -> float:
     """Timed jobs take turns. The others share the cores, and the tables and figures follow."""
-    times = [(n, _START["compute"] + n.core_seconds / speed_up(n.threads)) for n in jobs]
+    times = [(n, _START["compute"] + n.seconds(n.threads)) for n in jobs]
     shared = [(needs.threads, seconds) for needs, seconds in times if not needs.alone]
     together = sum(threads * seconds for threads, seconds in shared) / cores
     runs = max([together, *(seconds for _, seconds in shared)])

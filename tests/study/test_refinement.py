@@ -83,11 +83,11 @@ def test_an_island_between_the_first_points_is_missed_and_a_failure_is_no_bounda
 
 
 def test_a_higher_refine_adds_only_new_points(tmp_path):
-    def computed(halvings, slots):
+    def computed(halvings, nodes):
         path = write(tmp_path / "s.yaml", ONSET | {"sweep": GAIN | {"refine": halvings}})
-        return pd.read_csv(tabulated(path, tmp_path / "results", slots) / "sweep.csv")
+        return pd.read_csv(tabulated(path, tmp_path / "results", nodes) / "sweep.csv")
 
-    coarse, fine = computed(1, 1), computed(3, 2)
+    coarse, fine = computed(1, None), computed(3, 2)
     assert coarse.alpha2.tolist() == [-1.1, -0.1, 0.4, 0.9]
     assert fine.alpha2.tolist() == [-1.1, -0.1, 0.025, 0.15, 0.4, 0.9]
     # A run that was repeated would have another time.
