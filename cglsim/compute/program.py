@@ -93,7 +93,8 @@ class Program:
 
         Returns 0, or the number of the first step whose result is not finite.
         """
-        self._bases[0], self._bases[self._source] = target.ctypes.data, source.ctypes.data
+        self._bases[0] = address = target.ctypes.data
+        self._bases[self._source] = address if source is target else source.ctypes.data
         self._counters.fill(0)
         self._peaks.fill(0)
         self._machine.on_every_thread(

@@ -48,7 +48,7 @@ def examine(
         evidence.sampling = sampling_errors(spec, run.final_state)
         if "checks" not in run.attrs:
             evidence.checks = checks_at_snapshots(spec, run, threads).to_json()
-        fits = estimate(spec).examining < capacity.usable_memory()
+        fits = capacity.fits(estimate(spec).examining)
         possible = spec.observables.record and not spec.equation.noise and fits
         if asked["dynamics"] and possible and (asked["exponents"] or _is_worth_it(spec, run)):
             Examination(spec, run, threads, following).add_to(evidence, asked["exponents"])

@@ -14,6 +14,7 @@ import psutil
 from cglsim.spec.errors import SpecError
 
 _OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_LITTLE_MEMORY = 2**27  # less than the interpreter has taken, and not worth asking the system
 
 
 def usable_cores() -> int:
@@ -29,11 +30,15 @@ def usable_memory() -> int:
     return min([int(psutil.virtual_memory().total), *(each[0] for each in limits)])
 
 
+def fits(needed: int) -> bool:
+    return needed < _LITTLE_MEMORY or needed <= usable_memory()
+
+
 def require_memory(needed: int, advice: str) -> None:
-    if needed > (memory := usable_memory()):
+    if not fits(needed):
         raise SpecError(
             f"the run needs about {size_text(needed)} of memory, and this machine has "
-            f"{size_text(memory)}; {advice}"
+            f"{size_text(usable_memory())}; {advice}"
         )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import json
 import math
 from bisect import bisect_left
@@ -213,14 +214,17 @@ class TimeLoop:
             "threads": self._system.machine.threads,
             "fields": spec.field_names,
             "initial_tail": self._initial_tail,
-            "spurious_growth": spurious_growth(spec),
             "run": name,
-            "spec": json.dumps(spec.as_written()),
-            **provenance(),
+            **self._of_the_spec,
         }
         if self._check:
             attrs["checks"] = self._check.checks.to_json()
         return attrs
+
+    @functools.cached_property
+    def _of_the_spec(self) -> dict[str, Any]:
+        written = json.dumps(self._spec.as_written())
+        return {"spurious_growth": spurious_growth(self._spec), "spec": written, **provenance()}
 
     def _finish(self, name: str, outcome: dict[str, Any]) -> RunData:
         self._recorder.flush(self._sink)

@@ -42,7 +42,7 @@ def spectrum_by_blocks(frame: Frame) -> Spectrum | None:
         at = int(np.abs(parts).sum(axis=0).argmax())
         direction = parts[:, at] / np.linalg.norm(parts[:, at])
         blocks[at] -= _far(frame) * np.outer(direction, direction.conj())
-    values = np.linalg.eigvals(blocks).astype(complex)
+    values = _eigenvalues(blocks)
     values.imag[np.abs(values.imag) < error] = 0  # the blocks are complex, even where L is not
     moved = np.abs(values + _far(frame)).ravel().argsort()[: len(frame.neutral)]
     kept = np.delete(np.arange(values.size), moved)
@@ -63,6 +63,15 @@ def spectrum_by_blocks(frame: Frame) -> Spectrum | None:
     # Two eigenvalues that meet, as in a conservative equation, are far more sensitive.
     error = min(error * np.linalg.cond(vectors), np.sqrt(error * _far(frame)))
     return Spectrum(values.ravel()[kept], error, frame.state(vector(0).real), vector, error)
+
+
+def _eigenvalues(blocks: np.ndarray) -> np.ndarray:
+    """Those of one field's blocks have a closed form, which is far quicker."""
+    if blocks.shape[1] > 2:
+        return np.linalg.eigvals(blocks).astype(complex)
+    (a, b), (c, d) = np.moveaxis(blocks, 0, -1).astype(complex)
+    root = np.sqrt((a - d) ** 2 + 4 * b * c)
+    return np.stack([a + d + root, a + d - root], axis=1) / 2
 
 
 def _far(frame: Frame) -> float:

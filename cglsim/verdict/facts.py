@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import json
+from typing import Any
 
 from cglsim.spec.domain import AxisSpec
 from cglsim.spec.equation import Equation
@@ -18,12 +19,8 @@ from cglsim.verdict.window import Window
 class Facts:
     def __init__(self, run: RunData, settings: Settings) -> None:
         self.run, self.rules, self.trust = run, settings.regimes, settings.trust
-        # Only these sections: the file that the run started from may be gone.
-        spec = json.loads(run.attrs["spec"])
-        self.equation, self.time = Equation.read(spec["equation"]), Time.read(spec["time"])
+        spec, self.equation, self.time, self.domain = _sections(run.attrs["spec"])
         self.end: float = run.attrs.get("stopped_at", self.time.end)
-        axes = spec["domain"] if isinstance(spec["domain"], list) else [spec["domain"]]
-        self.domain = [AxisSpec.read(axis) for axis in axes]
         self.parameters: dict[str, float] = spec.get("parameters", {})
         self.custom: list[str] = list(spec.get("observables", {}).get("custom", ()))
         self.precision: str = spec.get("precision", "double")
@@ -40,3 +37,12 @@ class Facts:
                 # A weak forcing holds it up, however far it fell.
                 window.decayed &= not (mass and window["mass"][-1] < 2 * mass)
         self.alive = [window for window in self.windows if not window.decayed]
+
+
+@functools.lru_cache(maxsize=1)  # a run is judged many times while it settles
+def _sections(text: str) -> tuple[dict[str, Any], Equation, Time, list[AxisSpec]]:
+    """Only these: the file that the run started from may be gone."""
+    spec = json.loads(text)
+    axes = spec["domain"] if isinstance(spec["domain"], list) else [spec["domain"]]
+    domain = [AxisSpec.read(axis) for axis in axes]
+    return spec, Equation.read(spec["equation"]), Time.read(spec["time"]), domain
