@@ -3,17 +3,19 @@
 With z = −2pαh·ρ^p it is u·(1 + z)^(−1/2p)·exp(−iβ·log(1 + z)/2pα). Past blow-up, at z = −1, the
 root makes it NaN. In a conservative field α = 0, and the limit is u·exp(iβh·ρ^p).
 
-For a small x = s·ρ^p, a polynomial F(x) equals the factor to round-off, and costs less. So points
-are gathered into blocks, and the largest x in a block chooses the degree.
+For a small x = s·ρ^p, a polynomial F(x) equals the factor to round-off, and costs less. Its
+degree is raised whenever an x needs it, and kept for the rest of the call: that branch is
+then all but never taken.
 """
 
 from __future__ import annotations
 
-from cglsim.compute.elementary import log1p, rotation
-from cglsim.compute.kernel import Code, Packs
-from cglsim.compute.vectors import Complex, Integer, Real
+import functools
+from collections.abc import Iterator
 
-_PAIRS_IN_A_BLOCK = 64
+from cglsim.compute.elementary import log1p, rotation
+from cglsim.compute.kernel import Code
+from cglsim.compute.vectors import Complex, Integer, Real
 
 
 def exact_flow(
@@ -25,58 +27,56 @@ def exact_flow(
     which degree d serves, and then that F, from its highest power down.
     """
     operands, (rows, pairs, table) = code.operands(2 * fields), code.settings(3)
-    wide = pairs.at_most(_PAIRS_IN_A_BLOCK)
-    high = (wide * 0 + _PAIRS_IN_A_BLOCK) // wide
+    # Two pairs at once, as each step of Horner's scheme waits for the one before. The second
+    # is beside the first, or below it in rows of odd length.
+    down = (pairs - pairs // 2 * 2).at_most(rows - 1)
     for f in range(fields):
-        block = _Block(code, table + f * (top + 1) * _row_bytes(code, top), power, top)
-        for first_row in code.loop(rows, high):
-            for first_pair in code.loop(pairs, wide):
-                height, width = (rows - first_row).at_most(high), (pairs - first_pair).at_most(wide)
-                for row in code.loop(height):
-                    target, source = (each.row(first_row + row) for each in operands[f::fields])
-                    for pair in code.loop(width):
-                        at = (first_pair + pair) * 2
-                        block.put(row * width + pair, target.every(1, at), source.every(1, at))
-                block.finish(height * width, conservative[f])
+        factor = _Factor(code, table + f * (top + 1) * _row_bytes(code, top), power, top)
+        for row in code.loop(rows, down + 1):
+            for pair in code.loop(pairs, 2 - down):
+                second = (row + down).at_most(rows - 1), (pair + 1 - down).at_most(pairs - 1)
+                targets, sources = (
+                    [each.row(r).every(1, p * 2) for r, p in ((row, pair), second)]
+                    for each in operands[f::fields]
+                )
+                for factors in factor.of([u[k] for u in sources for k in (0, 1)], conservative[f]):
+                    code.forget_loads()
+                    # All are read before any is written, since the last pair may come twice.
+                    results = [sources[k // 2][k % 2] * each for k, each in enumerate(factors)]
+                    for k, result in enumerate(results):
+                        targets[k // 2][k % 2] = result
 
 
-class _Block:
-    """Pairs of packs. The x of a pair wait as the two parts of one pack."""
-
+class _Factor:
     def __init__(self, code: Code, table: Integer, power: int, top: int) -> None:
         self._code, self._table, self._power, self._top = code, table, power, top
-        size = code.format.pack_bytes
-        self._x = Packs(code, code.room(_PAIRS_IN_A_BLOCK * size), size)
-        self._targets, self._sources = (code.room(_PAIRS_IN_A_BLOCK * 8) for _ in range(2))
-        self._scale, self._largest = code.real(table, 0), code.variable(code.zero())
+        self._degree = code.room(8)
+        code.set_integer(self._degree, 0, 1)
 
-    def put(self, slot: Integer, target: Packs, source: Packs) -> None:
-        squares = (source[k].squared_modulus() for k in range(2))
-        x = Complex(*((rho if self._power == 1 else rho * rho) * self._scale for rho in squares))
-        self._x[slot] = x
-        self._largest.set(self._largest.get().larger_parts(x))
-        self._code.set_integer(self._targets, slot, target.address)
-        self._code.set_integer(self._sources, slot, source.address)
+    def of(self, packs: list[Complex], conservative: bool) -> Iterator[list[Complex]]:
+        """A branch in the kernel: the polynomial, and the closed form."""
+        code, scale = self._code, self._code.real(self._table, 0)
+        squares = (u.squared_modulus() for u in packs)
+        xs = [(rho if self._power == 1 else rho * rho) * scale for rho in squares]
+        largest = functools.reduce(lambda a, b: a.if_below(b, b, a), xs)
 
-    def finish(self, count: Integer, conservative: bool) -> None:
-        code, largest = self._code, self._largest.get()
-        x = largest.re.if_below(largest.im, largest.im, largest.re)
-        first, *rest = (x.all_below(code.real(self._row(d + 1), 0)) for d in range(self._top))
-        fitting = sum(rest, first)
-        for none in code.if_equal(fitting, 0):
-            if none:
-                for slot in code.loop(count):
-                    self._multiply([slot], self._closed_form(self._x[slot], conservative))
+        def degree() -> Integer:
+            return code.integer(self._degree, 0)
+
+        def fits() -> Integer:
+            return largest.all_below(code.real(self._row(degree()), 0))
+
+        for _ in code.seldom_while(lambda: 1 - fits(), lambda: self._top - degree()):
+            code.set_integer(self._degree, 0, degree() + 1)
+        for fitting in code.if_equal(fits(), 1):
+            if fitting:
+                yield self._polynomial(xs, degree())
             else:
-                # Four packs at once, as each step of Horner's scheme waits for the one before.
-                for slot in code.loop(count, 2):
-                    slots = [slot, (slot + 1).at_most(count - 1)]
-                    self._multiply(slots, self._polynomial(slots, fitting * -1 + self._top + 1))
-        self._largest.set(code.zero())
+                pairs = (a.joined(b) for a, b in zip(xs[::2], xs[1::2], strict=True))
+                yield [half for x in pairs for half in self._closed_form(x, conservative).halves()]
 
-    def _polynomial(self, slots: list[Integer], degree: Integer) -> list[Complex]:
+    def _polynomial(self, xs: list[Real], degree: Integer) -> list[Complex]:
         code, row = self._code, self._row(degree)
-        xs = [x for pair in map(self._x.__getitem__, slots) for x in (pair.re, pair.im)]
         sums = [code.variable(code.complex(row, 1)) for _ in xs]
         for k in code.loop(degree):
             coefficient = code.complex(row, k + 2)
@@ -84,28 +84,16 @@ class _Block:
                 total.set(total.get() * x + coefficient)
         return [total.get() for total in sums]
 
-    def _closed_form(self, pair: Complex, conservative: bool) -> list[Complex]:
-        x: Real = pair.re.joined(pair.im)
+    def _closed_form(self, x: Real, conservative: bool) -> Complex:
         numbers = self._code.complex(self._table, 1, 2 * self._code.format.lanes)
         if conservative:
-            return rotation(x * numbers.im).halves()
+            return rotation(x * numbers.im)
         z = x * numbers.re
         root = (z + 1).sqrt() if self._power == 1 else (z + 1).sqrt().sqrt()
         # Dividing a number that overflowed would give 0, and hide the overflow.
-        return (rotation(log1p(z) * numbers.im) * ((z * 0.0 + 1) / root)).halves()
+        return rotation(log1p(z) * numbers.im) * ((z * 0.0 + 1) / root)
 
-    def _multiply(self, slots: list[Integer], factors: list[Complex]) -> None:
-        code = self._code
-        sources, targets = (
-            [Packs(code, code.integer(table, slot), code.format.pack_bytes) for slot in slots]
-            for table in (self._sources, self._targets)
-        )
-        # All are read before any is written, since the last pair may come twice.
-        results = [sources[k // 2][k % 2] * factor for k, factor in enumerate(factors)]
-        for k, result in enumerate(results):
-            targets[k // 2][k % 2] = result
-
-    def _row(self, degree: Integer | int) -> Integer:
+    def _row(self, degree: Integer) -> Integer:
         return self._table + degree * _row_bytes(self._code, self._top)
 
 

@@ -7,6 +7,7 @@ other than 0 stops the program.
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import hashlib
 from collections.abc import Callable, Hashable, Iterator
@@ -50,11 +51,27 @@ class Code:
         with cgutils.for_range_slice(self.builder, *map(word_of, (0, stop, step))) as (index, _):
             yield Integer(self.builder, index)
 
+    def seldom_while(self, *conditions: Callable[[], Integer]) -> Iterator[None]:
+        """A loop that goes on while no condition is 0. Mostly the first is, from the start."""
+        builder = self.builder
+        builder.branch(start := builder.append_basic_block())
+        builder.position_at_end(start)
+        with contextlib.ExitStack() as branches:
+            for condition in conditions:
+                holds = builder.icmp_signed("!=", condition().value, word_of(0))
+                branches.enter_context(builder.if_then(holds, likely=False))
+            yield
+            builder.branch(start)
+
+    def forget_loads(self) -> None:
+        """What is loaded again after this need not be kept until then, in registers or spilled."""
+        self.builder.asm(ir.FunctionType(ir.VoidType(), []), "", "~{memory}", [], True)
+
     def integer(self, table: Integer, index: Integer | int) -> Integer:
         return Integer(self.builder, self.builder.load(self._pointer(table + index * 8, _WORD)))
 
-    def set_integer(self, table: Integer, index: Integer, number: Integer) -> None:
-        self.builder.store(number.value, self._pointer(table + index * 8, _WORD))
+    def set_integer(self, table: Integer, index: int, number: Integer | int) -> None:
+        self.builder.store(word_of(number), self._pointer(table + index * 8, _WORD))
 
     def real(self, table: Integer, index: Integer | int, lanes: int | None = None) -> Real:
         """An entry of a table of reals, copied to every lane."""

@@ -231,6 +231,9 @@ class Integer:
     def __sub__(self, other: Integer | int) -> Integer:
         return Integer(self.builder, self.builder.sub(self.value, word_of(other)))
 
+    def __rsub__(self, other: int) -> Integer:
+        return self * -1 + other
+
     def __mul__(self, other: Integer | int) -> Integer:
         return Integer(self.builder, self.builder.mul(self.value, word_of(other)))
 
