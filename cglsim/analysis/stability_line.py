@@ -26,6 +26,7 @@ class _Pair(NamedTuple):
     """Two neighbours, of which the first is at a stable wave or at 0."""
 
     ends: tuple[dict[str, Value], dict[str, Value]]
+    rates: tuple[float, float]  # in the table, where the second may be of another state
     address: Address
     decayed: bool
     tolerance: float
@@ -50,9 +51,8 @@ def crossings(
                 study.sweep.values(study.points[n].index[: len(factors)]) for n in (a, b)
             )
             tolerance = 1e-6 if factor.stride == 1 else _SHARE_OF_THE_MAP * len(factor)
-            waves[a, b] = _Pair(
-                (first, second), addresses[names[a]], regimes[a] == "decayed", tolerance
-            )
+            known = (rates[a], rates[b]), addresses[names[a]], regimes[a] == "decayed"
+            waves[a, b] = _Pair((first, second), *known, tolerance)
     bare = dataclasses.replace(study, points=[], branch=None, trajectory=None)
     shares |= dict(
         zip(waves, scheduler.map_batches(_roots, list(waves.values()), 16, bare), strict=True)
@@ -96,9 +96,9 @@ def _root(study: Study, pair: _Pair, u: np.ndarray) -> float:
     from cglsim.stability.blocks import spectrum_by_blocks
     from cglsim.stability.newton import nearest_wave, newton
     from cglsim.system.operator import Operator
-    from cglsim.system.symmetries import symmetries_of
+    from cglsim.system.symmetries import Symmetries, symmetries_of
 
-    ends = pair.ends
+    ends, measured, inner = pair.ends, list[float](), list[Symmetries]()
 
     def growth_rate(share: float) -> float:
         between = {
@@ -106,14 +106,20 @@ def _root(study: Study, pair: _Pair, u: np.ndarray) -> float:
             for key, v in ends[0].items()
         }
         operator = Operator(study.spec_at(between))
-        symmetries = symmetries_of(operator)
+        # An end may have more symmetries than the points between, which all have the same.
+        symmetries = inner[0] if inner and share < 1 else symmetries_of(operator)
+        inner.extend([symmetries] * (share < 1))
         frame, converged = newton(operator, symmetries, nearest_wave(symmetries, u), 200)
         if not (converged and (spectrum := spectrum_by_blocks(frame))):
             raise ValueError("the wave does not reach that far")
+        measured.append(spectrum.growth_rate)
         return spectrum.growth_rate
 
     try:
         with blas_on_one_thread():
-            return float(brentq(growth_rate, 0, 1, xtol=pair.tolerance))
+            given = {0: pair.rates[0]} | ({1: pair.rates[1]} if pair.rates[1] > 0 else {})
+            root = brentq(lambda s: given.get(s) or growth_rate(s), 0, 1, xtol=pair.tolerance)
+            crosses = max(measured, default=-1) >= 0 or growth_rate(1) > 0
+            return float(root) if crosses else math.nan
     except (SpecError, ValueError):  # or it is stable at both ends
         return math.nan
