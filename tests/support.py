@@ -79,7 +79,7 @@ def command(*words):
     return main(list(map(str, words)))
 
 
-def tabulated(path, results, nodes=None):
+def tabulated(path, results, nodes=None, cores=1):
     """Compute a study and make its tables in this process, as the workflow's jobs would."""
     from cglsim.jobs.worker import Worker
     from cglsim.workflow.plan import steps_of
@@ -89,7 +89,7 @@ def tabulated(path, results, nodes=None):
     plan = planned(path, results, nodes)
     plan.begin(path.stem)
     for job in plan.jobs.values():
-        receipt = work(plan.job_order(job, afresh=False), Worker(results, 1), float)
+        receipt = work(plan.job_order(job, afresh=False), Worker(results, cores), float)
         receipt.write(Path(*plan.receipts([job])))
     for step in steps_of(plan.studies[path.stem])[:-1]:
         make(step, plan.study_order(path.stem) | {"results": results}, 1)

@@ -19,7 +19,7 @@ class Config(Section):
     results: str = "results"
     """The folder for all that is written."""
     max_threads: Count = 8
-    """The most threads that one job gets."""
+    """The most threads that one run gets."""
     max_minutes: Count = 1440
     """The most time that a job asks of a cluster. A longer run goes on in further jobs."""
     dask_scheduler: str | None = None

@@ -6,10 +6,10 @@ from cglsim.spec.run import RunSpec
 from cglsim.stability.blocks import spectrum_by_blocks
 from cglsim.stability.dense import KeptModes, dense_spectrum
 from cglsim.stability.krylov import leading_spectrum
-from cglsim.stability.newton import newton
+from cglsim.stability.newton import LinearSolver, newton
 from cglsim.system.operator import Operator
 from cglsim.system.symmetries import symmetries_of
-from tests.cases import soliton, spiral
+from tests.cases import soliton, spiral, study
 from tests.support import COUPLED, CUBIC, axis, final, small
 
 
@@ -43,6 +43,20 @@ def test_an_unstable_pulse_is_found_from_a_rough_guess(line):
     assert state.attrs["frequency"] == pytest.approx(0.2672587125, abs=1e-8)
     assert state.attrs["mass"] == pytest.approx(2 * 0.7083615868**2 / 0.6208103526, rel=1e-7)
     assert state.attrs["growth_rate"] > 0.1
+
+
+def test_newton_gives_up_long_before_its_budget_where_it_makes_no_headway(monkeypatch):
+    start = "exp(i*cos(2*pi*x/200)*sin(6*pi*x/200 + 1))"
+    spec = study({"c1": 0.5, "c3": 1.9}, [axis(256, interval=(0, 200))], start, 200, 0.05)
+    operator, spent, solve = Operator(RunSpec.from_mapping(spec)), [], LinearSolver.solve
+
+    def counting(solver, *arguments):
+        spent.append(solver.products)
+        return solve(solver, *arguments)
+
+    monkeypatch.setattr(LinearSolver, "solve", counting)
+    assert not newton(operator, symmetries_of(operator), final(spec), 3000).converged
+    assert 0 < spent[-1] < 1500
 
 
 def test_a_failure_gives_the_residual():

@@ -102,6 +102,17 @@ def test_a_higher_refine_adds_only_new_points(tmp_path):
         cglsim.open_run(tmp_path / "results/s", alpha2=0.775)
 
 
+def test_forks_make_the_table_that_one_process_makes(tmp_path):
+    sweep = GAIN | {"equation.beta1": [0, 1], "refine": 2}
+    path = write(tmp_path / "s.yaml", ONSET | {"sweep": sweep})
+    alone, shared = (
+        pd.read_csv(tabulated(path, tmp_path / str(cores), cores=cores) / "sweep.csv")
+        for cores in (1, 3)
+    )
+    assert len(alone) > 10
+    pd.testing.assert_frame_equal(alone.drop(columns="seconds"), shared.drop(columns="seconds"))
+
+
 def test_a_map_with_a_log_scale_and_seeds_is_that_of_the_full_grid(tmp_path):
     def mapped(name, count, **more):
         sweep = {

@@ -298,7 +298,7 @@ def test_a_killed_refinement_goes_on_to_the_same_map(folder):
         stderr=subprocess.DEVNULL,
         start_new_session=True,
     )
-    while len(list(folder.glob("results/_logs/refine-*.log"))) < 3 and process.poll() is None:
+    while len(list(folder.glob("results/_logs/refine-*.log"))) < 2 and process.poll() is None:
         time.sleep(0.01)
     os.killpg(process.pid, signal.SIGKILL)
     process.wait()
