@@ -56,7 +56,7 @@ def _cells(study, count):
     return study | {"time": time}, table, int(np.prod(sides))
 
 
-def _estimate(study, changes, folder, source=PROJECT):
+def _estimate(study, changes, source, folder):
     """What does not grow with the points is timed on a few, and counted once."""
     seconds = {}
     for count in (FEW, FEW, SAMPLE):  # the first compiles
@@ -69,12 +69,15 @@ def _estimate(study, changes, folder, source=PROJECT):
 
 
 def _compared(study, ways, folder):
-    found = {name: _estimate(study, changes, folder, source) for name, (changes, source) in ways}
+    """The machine's pace drifts, so each estimate is made before and after the refined map."""
+    found = {name: _estimate(study, *way, folder) for name, way in ways}
     seconds, results = _run(study, folder)
+    later = {name: _estimate(study, *way, folder)[0] for name, way in ways}
     refined, (_, full) = xr.open_zarr(results / "sweep.zarr").load(), found["In full"]
     at = {name: xr.DataArray(full[name].to_numpy()) for name in refined.regime.dims}
     rows = {
-        name: (time, refined.regime.size, table.regime) for name, (time, table) in found.items()
+        name: ((time + later[name]) / 2, refined.regime.size, table.regime)
+        for name, (time, table) in found.items()
     }
     regimes = refined.regime.sel(at, method="nearest").values
     rows["And refined, as measured"] = (seconds, int(refined.computed.sum()), regimes)

@@ -119,7 +119,7 @@ class Batcher:
     def _add_rounds(self, study: Study, first: list[Job]) -> list[Job]:
         """Each round waits for all before it. A single job finishes what is left of a halving.
 
-        On one machine that job can have all the cores, and so does the whole halving.
+        On one machine that job can have all the cores, and so does all the halvings.
         """
         assert study.sweep is not None
         runs = [[t for t in (point.run, point.half_step) if t] for point in study.points]
@@ -127,7 +127,8 @@ class Batcher:
         seconds = sum(task.cost.core_seconds for tasks in runs for task in tasks) / len(runs)
         jobs, keys = list[Job](), sum(factor.stride > 1 for factor in study.sweep.factors)
         shares = [2**key / (2**keys - 1) * (1 - sum(_FOLLOWING)) for key in range(keys)]
-        for halving, count in enumerate(study.sweep.guess_new_points(), start=1):
+        new = study.sweep.guess_new_points()
+        for halving, count in [(len(new), sum(new))] if self._local else enumerate(new, start=1):
             counts = [count * share for share in (*shares, *_FOLLOWING)]
             rounds = [min(self._job_count(n * seconds), math.ceil(n)) for n in counts]
             threads = min(math.ceil(count * seconds), self._slots) if self._local else 1

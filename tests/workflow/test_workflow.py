@@ -288,7 +288,7 @@ def test_a_killed_workflow_goes_on_from_its_checkpoint(folder):
 def test_a_killed_refinement_goes_on_to_the_same_map(folder):
     spec = small(
         initial={"expression": 1, "noise": {"amplitude": 0.01}},
-        time={"end": 400, "step": 0.1},
+        time={"end": 400, "step": 0.002},
         sweep={"equation.alpha2": [-1.1, 0.9], "equation.alpha3": [-2, -1], "refine": 3},
     )
     path = write(folder / "studies/s.yaml", spec)
@@ -298,7 +298,7 @@ def test_a_killed_refinement_goes_on_to_the_same_map(folder):
         stderr=subprocess.DEVNULL,
         start_new_session=True,
     )
-    while len(list(folder.glob("results/_logs/refine-*.log"))) < 2 and process.poll() is None:
+    while len(computed(folder)) < 9 and process.poll() is None:
         time.sleep(0.01)
     os.killpg(process.pid, signal.SIGKILL)
     process.wait()
@@ -312,7 +312,7 @@ def test_a_killed_refinement_goes_on_to_the_same_map(folder):
         for results in (folder / "results/s", tabulated(path, folder / "whole"))
     )
     pd.testing.assert_frame_equal(resumed, whole)
-    assert 0 < len(computed(folder)) <= len(whole) - 9
+    assert 0 < len(computed(folder)) <= len(whole) - 6  # the first grid and round were kept
     assert "Nothing to be done" in run(folder)
     assert command("clean", folder / "results", "--yes") == 0
     assert "Nothing to be done" in run(folder)
