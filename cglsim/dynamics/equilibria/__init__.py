@@ -1,0 +1,1 @@
+"""Steady and travelling states, and their spectra."""

@@ -1,0 +1,1 @@
+"""Motions that do not come to rest: periodic orbits, tori and chaos."""
