@@ -93,10 +93,10 @@ def _root(study: Study, pair: _Pair, u: np.ndarray) -> float:
     from scipy.optimize import brentq
 
     from cglsim.compute.machine import blas_on_one_thread
+    from cglsim.dynamics.symmetries import Symmetries, symmetries_of
     from cglsim.stability.blocks import spectrum_by_blocks
     from cglsim.stability.newton import nearest_wave, newton
     from cglsim.system.operator import Operator
-    from cglsim.system.symmetries import Symmetries, symmetries_of
 
     ends, measured, inner = pair.ends, list[float](), list[Symmetries]()
 

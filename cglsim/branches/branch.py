@@ -11,9 +11,9 @@ from cglsim.branches.detection import crossings, may_hide_a_pair, turning_point
 from cglsim.branches.family import Family, Lost, Metric
 from cglsim.branches.location import CELLS, Arc
 from cglsim.branches.points import Point
+from cglsim.dynamics.symmetries import symmetries_of
 from cglsim.stability.frame import Frame
 from cglsim.stability.spectrum import spectrum_of
-from cglsim.system.symmetries import symmetries_of
 
 _AT_THE_FOLD = 1e-6  # a crossing this near is the fold's own
 

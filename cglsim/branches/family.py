@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cglsim.dynamics.symmetries import symmetries_of
 from cglsim.spec.errors import SpecError
 from cglsim.spec.run import RunSpec
 from cglsim.stability.frame import Frame, reals
 from cglsim.system.operator import Operator
-from cglsim.system.symmetries import symmetries_of
 
 _GENERIC = 1 / math.e  # a share at which no key has a value such as 0, which can add a symmetry
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cglsim.branches.corrector import Solved
+from cglsim.dynamics.symmetries import Symmetries
 from cglsim.observe.observables import Observer
 from cglsim.stability.eigenvalues import MOST_UNSTABLE, Spectrum
 from cglsim.stability.shapes import Shapes
-from cglsim.system.symmetries import Symmetries
 
 FIRST_STEP = 0.01
 

@@ -8,10 +8,10 @@ from cglsim.branches.branch import Branch
 from cglsim.branches.corrector import Solved
 from cglsim.branches.family import Family, Lost
 from cglsim.branches.points import FIRST_STEP, Leg, Point
+from cglsim.dynamics.symmetries import symmetries_of
 from cglsim.spec.errors import SpecError
 from cglsim.stability.frame import reals
 from cglsim.stability.newton import nearest_wave, newton
-from cglsim.system.symmetries import symmetries_of
 
 _REACH, _NEAR, _ON_THE_WAVE = 0.3, 0.02, 3e-3  # as shares of the largest |u|
 

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from cglsim.dynamics.symmetries import symmetries_of
 from cglsim.evidence.coarsening import coarsest, is_resolved
 from cglsim.methods import METHODS
 from cglsim.space.regrid import regrid
@@ -22,7 +23,6 @@ from cglsim.store.format import RunData
 from cglsim.system.discrete import DiscreteSystem
 from cglsim.system.flow import Flow
 from cglsim.system.operator import Operator
-from cglsim.system.symmetries import symmetries_of
 
 _REACH = 0.3  # a steady state further away than this says nothing about the run
 _GONE = 1e-3  # a field this far below its greatest value is tried as 0

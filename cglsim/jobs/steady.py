@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cglsim.compute.machine import blas_on_one_thread
+from cglsim.dynamics.symmetries import symmetries_of
 from cglsim.simulation.running import Run
 from cglsim.spec.errors import SpecError
 from cglsim.spec.observable_names import of_field
@@ -15,7 +16,6 @@ from cglsim.stability.grid_error import checked_spectrum
 from cglsim.stability.newton import nearest_wave, newton
 from cglsim.store.format import RunData
 from cglsim.system.operator import Operator
-from cglsim.system.symmetries import symmetries_of
 
 if TYPE_CHECKING:
     import xarray as xr

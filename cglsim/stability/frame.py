@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cglsim.dynamics.symmetries import Symmetries
 from cglsim.system.operator import Operator
-from cglsim.system.symmetries import Symmetries
 
 # A symmetry that moves a state less than this, beyond what the others do, does not count for it.
 _DEGENERATE = 1e-6

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cglsim.dynamics.symmetries import Symmetries
 from cglsim.stability.frame import Frame, reals
 from cglsim.system.operator import Map, Operator
-from cglsim.system.symmetries import Symmetries
 
 _MOST_ITERATIONS, _MOST_HALVINGS = 40, 6
 _PATIENCE = 500  # products

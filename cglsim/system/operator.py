@@ -26,6 +26,7 @@ class Operator:
         self.system = DiscreteSystem(self.spec, threads).aside()
         self.shape = (spec.equation.fields, *spec.shape)
         self.autonomous = not self.system.feeds.unsteady
+        self.real = False
         self._layout = self.system.layout
         self._source, self._target = self._layout.allocate(), self._layout.allocate()
         self.point = Given(self._layout.allocate())  # the u of F′(u)

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 import cglsim
+from cglsim.dynamics.symmetries import symmetries_of
 from cglsim.spec.run import RunSpec
 from cglsim.stability.blocks import spectrum_by_blocks
 from cglsim.stability.dense import KeptModes, dense_spectrum
 from cglsim.stability.krylov import leading_spectrum
 from cglsim.stability.newton import LinearSolver, newton
 from cglsim.system.operator import Operator
-from cglsim.system.symmetries import symmetries_of
 from tests.cases import soliton, spiral, study
 from tests.support import COUPLED, CUBIC, axis, final, small
 

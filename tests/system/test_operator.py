@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from cglsim.dynamics.symmetries import symmetries_of
 from cglsim.spec.run import RunSpec
 from cglsim.system.operator import Operator
-from cglsim.system.symmetries import symmetries_of
 from tests.support import COUPLED, CUBIC, QUINTIC, axis, distance, final, small
 
 DRIVEN = QUINTIC | {"potential": "(0.3 + 1j)*cos(pi*x/10)", "forcing": "sin(t + x) + 1j"}

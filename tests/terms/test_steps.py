@@ -7,10 +7,10 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import cglsim
+from cglsim.dynamics.symmetries import symmetries_of
 from cglsim.methods import METHODS
 from cglsim.spec.run import RunSpec
 from cglsim.system.operator import Operator
-from cglsim.system.symmetries import symmetries_of
 from tests.support import CUBIC, axis, distance, final, observed_order, small
 
 X, K = np.arange(16) * 20 / 16, 2 * np.pi * np.fft.fftfreq(16, 20 / 16)
