@@ -6,18 +6,20 @@ import argparse
 import importlib
 import importlib.metadata
 import logging
+import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from cglsim.spec.errors import SpecError
-from cglsim.spec.figures import QUANTITIES
 
 _BAD_INPUT, _SYSTEM_ERROR, _INTERRUPTED = 2, 1, 130
 
 
 def main(words: Sequence[str] | None = None) -> int:
+    # Accelerate, the BLAS of macOS, can be limited only before NumPy loads it.
+    os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
     arguments = _parser().parse_args(words)
     log, handler = logging.getLogger("cglsim"), _ToStandardError()
     log.setLevel(logging.INFO)
@@ -65,6 +67,8 @@ def _assignment(text: str) -> tuple[str, str]:
 
 
 def _parser() -> argparse.ArgumentParser:
+    from cglsim.spec.figures import QUANTITIES
+
     parser = argparse.ArgumentParser(
         prog="cglsim",
         description="Complex Ginzburg–Landau equations. Begin with `cglsim run STUDY.yaml`.",

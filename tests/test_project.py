@@ -16,10 +16,12 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 
 def test_the_conda_environment_has_the_packages_dependencies():
-    listed = YAML().load(ROOT / "environment.yml")["dependencies"]
+    environment = YAML().load(ROOT / "environment.yml")
+    *listed, from_pip = environment["dependencies"]
     conda = {re.sub(r"-(core|base)", "", entry) for entry in listed}
-    wanted = {re.sub(r"\[.*\]", "", entry) for entry in PROJECT["dependencies"]}
-    assert conda == wanted | {"pip", f"python{PROJECT['requires-python']}"}
+    wanted = {*PROJECT["dependencies"], "pip", f"python{PROJECT['requires-python']}"}
+    assert conda | set(from_pip["pip"]) == wanted
+    assert environment["channels"] == ["conda-forge", "nodefaults"]
 
 
 def test_the_citation_has_this_version():

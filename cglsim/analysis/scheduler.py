@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import dask
 
+from cglsim.jobs.pool import Pool
 from cglsim.spec.errors import SpecError
 
 Item = TypeVar("Item")
@@ -30,14 +31,9 @@ class Scheduler:
         return [result for part in self._compute(tasks) for result in part]
 
     def _compute(self, tasks: list[Any]) -> Any:
-        if self.address is None and min(self.cores, len(tasks)) <= 1:
-            return dask.compute(*tasks, scheduler="synchronous")
         if self.address is None:
-            # A fork has the imports already, which would take longer than most tasks.
-            with dask.config.set({"multiprocessing.context": "fork"}):
-                return dask.compute(
-                    *tasks, scheduler="processes", num_workers=self.cores, chunksize=1
-                )
+            with Pool(min(self.cores, len(tasks))) as pool:
+                return dask.compute(*tasks, scheduler=pool)
         try:
             from distributed import Client
         except ImportError:

@@ -14,6 +14,12 @@ _log = logging.getLogger("cglsim")
 _SECONDS_BETWEEN_LINES = 15
 
 
+def log_to_standard_error() -> None:
+    """For a job's processes, whose output goes to its log."""
+    logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
+    _log.setLevel(logging.INFO)
+
+
 @contextlib.contextmanager
 def progress_display(
     label: str, end: float | None = None, write: Callable[[str], None] = _log.info

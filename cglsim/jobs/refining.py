@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import functools
+import contextlib
 import random
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 from cglsim.jobs.batching import Job, with_preruns
+from cglsim.jobs.pool import Pool
 from cglsim.jobs.receipts import Judged, Receipt, verdicts_in
-from cglsim.jobs.sharing import shared_out
 from cglsim.jobs.worker import Worker
 from cglsim.spec.errors import SpecError
 from cglsim.store.claim import BeingWritten
@@ -26,48 +26,63 @@ def refine(order: dict[str, Any], worker: Worker, report: Callable[[float], None
     assert isinstance(study, Study) and study.sweep is not None
     sweep, receipt = study.sweep, Receipt()
     known = verdicts_in(map(Receipt.read, order["earlier"]))
-    processes, worker.threads = worker.threads, 1
-
-    def run(indices: list[Index], done: int, expected: float) -> None:
-        def take(turns: Iterator[int]) -> Receipt:
-            own = Receipt()
-            with Reader() as reader, worker.saving():
-                for number in turns:
-                    point = study.point_at(indices[number])
-                    show = functools.partial(progress, number)
-                    own.failures |= _compute(point, worker, order["afresh"], show)
-                    own.judged.append(_judged(study, point, worker, reader))
-            return own
-
-        def progress(number: int, share: float) -> None:
-            report((done + number + share) / max(expected, done + len(indices)))
-
-        for each in shared_out(take, len(indices), processes):
-            receipt.failures |= each.failures
-            receipt.judged += each.judged
-            known.update(verdicts_in([each]))
-        if study.points[0].spec.preruns():  # which the next points may share
-            worker.cache.look_again()
-
     if not known:  # the first grid was run by ordinary jobs
         with Reader() as reader:
             first = [_judged(study, point, worker, reader) for point in study.points]
         known.update(verdicts_in([Receipt(judged=first)]))
         receipt.judged = first * (part == 0)
     planner, before = sweep.refinement(known), len(known)
-    # Only a job that is alone goes on by itself: any other would repeat its neighbours' points.
-    while (places := planner.ask()) and not 0 < finished < planner.halving:
-        # The two sides of a boundary alternate in the list, and one of them costs more.
-        places = random.Random(0).sample(places, len(places))[part::parts]
-        indices = [index for place in places for index in sweep.with_seeds(place)]
-        if len(known) + parts * len(indices) > MOST_POINTS:
-            problem = f"the verdicts differ so often that it needs over {MOST_POINTS} points"
-            raise SpecError(f"{problem}; lower it", "sweep.refine", study.path)
-        run(indices, len(known) - before, order["points"] if finished else 0)
-        if not finished:
-            break
-        sweep.tell(planner, places, known)
+    processes, worker.threads = worker.threads, 1
+    with Pool(processes, _Runner(study, worker, order["afresh"], report)) as pool:
+        # Only a job that is alone goes on by itself: any other would repeat its neighbours' points.
+        while (places := planner.ask()) and not 0 < finished < planner.halving:
+            # The two sides of a boundary alternate in the list, and one of them costs more.
+            places = random.Random(0).sample(places, len(places))[part::parts]
+            indices = [index for place in places for index in sweep.with_seeds(place)]
+            if len(known) + parts * len(indices) > MOST_POINTS:
+                problem = f"the verdicts differ so often that it needs over {MOST_POINTS} points"
+                raise SpecError(f"{problem}; lower it", "sweep.refine", study.path)
+            done = len(known) - before
+            expected = max(order["points"] if finished else 0, done + len(indices))
+            turns = [(index, done + k, expected) for k, index in enumerate(indices)]
+            for each in pool.share_out(_Runner.run, turns):
+                receipt.failures |= each.failures
+                receipt.judged += each.judged
+                known.update(verdicts_in([each]))
+            pool.on_each(_Runner.end_round)
+            if not finished:
+                break
+            sweep.tell(planner, places, known)
     return receipt
+
+
+class _Runner(contextlib.AbstractContextManager["_Runner"]):
+    """What each process keeps from one point to the next."""
+
+    def __init__(
+        self, study: Study, worker: Worker, afresh: bool, report: Callable[[float], None]
+    ) -> None:
+        self._study, self._worker, self._afresh, self._report = study, worker, afresh, report
+        self._reader = Reader()
+
+    def run(self, turn: tuple[Index, int, float]) -> Receipt:
+        """`turn` is the point, how many come before it, and how many are expected in all."""
+        index, before, expected = turn
+        point, worker = self._study.point_at(index), self._worker
+        failures = _compute(
+            point, worker, self._afresh, lambda share: self._report((before + share) / expected)
+        )
+        return Receipt(failures, [_judged(self._study, point, worker, self._reader)])
+
+    def end_round(self) -> None:
+        self._worker.cache.save()
+        self._reader.close()
+        self._reader = Reader()
+        if self._study.points[0].spec.preruns():  # which the next points may share
+            self._worker.cache.look_again()
+
+    def __exit__(self, *_: object) -> None:
+        self.end_round()
 
 
 def _compute(

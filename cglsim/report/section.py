@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import json
 import math
 from collections.abc import Iterable
@@ -15,12 +14,12 @@ import xarray as xr
 
 from cglsim.analysis.lookup import runs_of
 from cglsim.analysis.tables import read_convergence
+from cglsim.jobs.pool import Pool
 from cglsim.report import branch_figures, gallery, html_tables, run_figures, sweep_figures
 from cglsim.report.convergence_figures import convergence_drawing, diagrams_of
 from cglsim.report.curve_figures import curve_drawing
 from cglsim.report.look import Look
 from cglsim.report.regime_map import regime_drawing
-from cglsim.report.side_by_side import SideBySide
 from cglsim.report.spectrum_figure import eigenvalue_drawings
 from cglsim.report.style import Drawing
 from cglsim.report.sweep_layout import SweepLayout
@@ -39,8 +38,9 @@ def draw_study(study: Study, folder: Path, cache: RunCache, cores: int) -> list[
     """Returns warnings."""
     folder.mkdir(parents=True, exist_ok=True)
     look = Look(study.settings.figures)
-    with look.styled(), SideBySide(cores) as aside:
-        section = _Section(study, folder, cache, look, aside)
+    # matplotlib holds Python's lock, so saving on several cores takes processes.
+    with look.styled(), Pool(cores) as pool:
+        section = _Section(study, folder, cache, look, pool)
         if study.has_sweep_table:
             section.add_sweep()
         if study.branch:
@@ -55,10 +55,8 @@ def draw_study(study: Study, folder: Path, cache: RunCache, cores: int) -> list[
 
 
 class _Section:
-    def __init__(
-        self, study: Study, folder: Path, cache: RunCache, look: Look, aside: SideBySide
-    ) -> None:
-        self._aside = aside
+    def __init__(self, study: Study, folder: Path, cache: RunCache, look: Look, pool: Pool) -> None:
+        self._pool = pool
         self._study, self._folder, self._cache, self._look = study, folder, cache, look
         swept = study.sweep.names if study.sweep else ()
         spec = study.points[0].spec
@@ -148,14 +146,9 @@ class _Section:
         with runs_of(store, table.run) as run_at:
             self._save([gallery.gallery_drawing(layout, run_at)])
 
-        def write_sheet(number: int) -> None:
-            with runs_of(store, table.run) as run_at:
-                gallery.write_sheet(
-                    layout, [cell[3] for cell in regimes.cells], run_at, self._folder, number
-                )
-
-        for number in range(math.ceil(len(regimes.cells) / gallery.SHEET_SIDE**2)):
-            self._aside.do(functools.partial(write_sheet, number))
+        rows = [cell[3] for cell in regimes.cells]
+        for number in range(math.ceil(len(rows) / gallery.SHEET_SIDE**2)):
+            self._pool.submit(_write_sheet, store, layout, rows, self._folder, number)
         self.content["tables"].append(html_tables.sweep_html(table, layout.names, names))
         self._note_machine(next(self._study.tasks()))
 
@@ -217,13 +210,25 @@ class _Section:
 
     def _save(self, drawings: Iterable[Drawing]) -> None:
         for drawing in drawings:
-            self._aside.do(functools.partial(drawing.save, self._folder))
+            self._pool.submit(_save, drawing, self._look, self._folder)
             entry = {
                 "name": drawing.name,
                 "caption": drawing.caption,
                 "inches": drawing.figure.get_figwidth(),
             }
             self.content["figures"].append(entry)
+
+
+def _save(drawing: Drawing, look: Look, folder: Path) -> None:
+    with look.styled():
+        drawing.save(folder)
+
+
+def _write_sheet(
+    store: Path, layout: SweepLayout, rows: list[int], folder: Path, number: int
+) -> None:
+    with layout.look.styled(), runs_of(store, layout.table.run) as run_at:
+        gallery.write_sheet(layout, rows, run_at, folder, number)
 
 
 def _one_in_each_spot(cells: list[tuple[Any, float, float, int]]) -> list[Any]:

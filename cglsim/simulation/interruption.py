@@ -14,6 +14,24 @@ from cglsim.spec.errors import SpecError
 _SHARE_OF_TIME = 0.02  # checkpoints that are slow to write are taken less often
 
 
+def leave_on(*numbers: int) -> Callable[[], bool]:
+    """End by an exception, and undisturbed by more signals, so that finished runs are saved.
+
+    Returns a test for whether one of the signals came.
+    """
+    received: list[int] = []
+
+    def leave(number: int, _frame: object) -> None:
+        for each in numbers:
+            signal.signal(each, signal.SIG_IGN)
+        received.append(number)
+        raise SystemExit(128 + number)
+
+    for each in numbers:
+        signal.signal(each, leave)
+    return lambda: bool(received)
+
+
 @contextlib.contextmanager
 def deferred_signals() -> Iterator[Callable[[], bool]]:
     """Hold SIGINT and SIGTERM until the block is left. Yields a test for whether one came."""

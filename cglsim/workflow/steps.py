@@ -7,15 +7,17 @@ import atexit
 import gc
 import hashlib
 import logging
+import os
 import signal
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cglsim.jobs.progress import log_to_standard_error
 from cglsim.jobs.receipts import Receipt
 from cglsim.jobs.records import Record, current_record, records_of
 from cglsim.simulation.capacity import usable_cores
+from cglsim.simulation.interruption import leave_on, stopping_before
 from cglsim.spec.errors import SpecError
 from cglsim.store.files import write_text
 from cglsim.workflow.folders import Folders
@@ -42,10 +44,10 @@ def main() -> None:
     # Imports and studies make many objects that last. Searching them for garbage is wasted time.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
-    logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
-    _log.setLevel(logging.INFO)
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, _leave)
+    log_to_standard_error()
+    leave_on(signal.SIGINT, signal.SIGTERM)
+    # Snakemake sets it to the job's threads. Accelerate can be limited only before it is loaded.
+    os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
     try:
         _run(arguments, Order(arguments.order))
     except (SpecError, OSError) as error:
@@ -55,13 +57,6 @@ def main() -> None:
         _log.exception("The job crashed")
         _log.error("Error: the step `%s` crashed with %r", arguments.step, error)
         raise SystemExit(1) from None
-
-
-def _leave(number: int, _frame: object) -> None:
-    """By an exception, and undisturbed by more signals, so that finished runs are saved."""
-    for each in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(each, signal.SIG_IGN)
-    sys.exit(128 + number)
 
 
 def _run(arguments: argparse.Namespace, order: Order) -> None:
@@ -79,7 +74,6 @@ def _run(arguments: argparse.Namespace, order: Order) -> None:
 
 def _compute(arguments: argparse.Namespace, order: Order, content: dict[str, Any]) -> None:
     from cglsim.jobs.worker import Worker
-    from cglsim.simulation.interruption import stopping_before
 
     threads = min(order.needs().threads, arguments.threads, usable_cores())
     worker = Worker(content["results"], threads)

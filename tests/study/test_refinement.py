@@ -102,7 +102,7 @@ def test_a_higher_refine_adds_only_new_points(tmp_path):
         cglsim.open_run(tmp_path / "results/s", alpha2=0.775)
 
 
-def test_forks_make_the_table_that_one_process_makes(tmp_path):
+def test_several_processes_make_the_table_that_one_process_makes(tmp_path):
     sweep = GAIN | {"equation.beta1": [0, 1], "refine": 2}
     path = write(tmp_path / "s.yaml", ONSET | {"sweep": sweep})
     alone, shared = (

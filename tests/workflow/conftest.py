@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 from cglsim.cli import main
@@ -7,3 +9,9 @@ from cglsim.cli import main
 def folder(tmp_path):
     main(["init", str(tmp_path)])
     return tmp_path
+
+
+@pytest.fixture(autouse=True)
+def _jobs_cannot_fork(monkeypatch):
+    """As on macOS. The studies in tests/commands run with forks."""
+    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).with_name("no_fork")), prepend=":")
