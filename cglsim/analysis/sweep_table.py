@@ -10,6 +10,7 @@ import pandas as pd
 
 from cglsim.analysis.scheduler import Scheduler
 from cglsim.spec.equation import Equation
+from cglsim.spec.reserved_names import measured_column
 from cglsim.spec.settings import Settings
 from cglsim.store.run_cache import Address, Reader
 from cglsim.study.study import Study
@@ -33,11 +34,15 @@ def sweep_table(
         table["benjamin_feir"] = criterion
     observables = [name for name in table if name not in (*_WORDS, *_LAST)]
     swept = pd.DataFrame([point.values for point in study.points])
-    # A parameter may be called `period` or `speed`, and then the name is its own.
     table = table[[*_WORDS, *observables, *_LAST]].rename(
-        columns={n: f"measured_{n}" for n in swept}
+        columns=lambda n: measured_column(n, swept)
     )
     return pd.concat([swept, table], axis=1)
+
+
+def measurements_in(table: pd.DataFrame, swept: list[str]) -> pd.DataFrame:
+    """The table without its keys, so that each name is that of the measurement."""
+    return table.drop(columns=swept).rename(columns={measured_column(n, swept): n for n in swept})
 
 
 def _judge(points: Sequence[list[Address | None]], written: dict[str, Any]) -> list[dict[str, Any]]:

@@ -142,7 +142,10 @@ class _Section:
             else "the map to see a run near there"
         )
         self._point_at(regimes, told, range(len(regimes.cells)), "thumbnails", hint)
-        self._save(sweep_figures.observable_drawings(layout, names))
+        for drawing in sweep_figures.observable_drawings(layout, names):
+            if drawing.name == "curves" and self._study.branch and self._study.branch.courses[1:]:
+                drawing.name = "sweep_curves"  # the branch's curves have a file of that name
+            self._save([drawing])
         with runs_of(store, table.run) as run_at:
             self._save([gallery.gallery_drawing(layout, run_at)])
 

@@ -11,6 +11,7 @@ import pandas as pd
 from cglsim.report.style import Drawing, spread
 from cglsim.report.sweep_layout import SweepLayout
 from cglsim.spec.observable_names import describe
+from cglsim.spec.reserved_names import measured_column
 
 _MARKERS = "os^Dv<"
 
@@ -25,7 +26,8 @@ def observables_to_draw(layout: SweepLayout, asked: Sequence[str] | None = None)
         usual = ["mass_min", "mass_max", "max_abs", "pulse_width"]
     usual += ["growth_rate", "period", "lyapunov", *layout.custom]
     usual += [name for _, name in look.settings.named() if name not in layout.names]
-    names = dict.fromkeys(asked or look.take("observables") or usual)
+    wanted = asked or look.take("observables") or usual
+    names = dict.fromkeys(measured_column(name, layout.names) for name in wanted)
     return [name for name in names if name in table and table[name].notna().any()]
 
 
@@ -58,7 +60,7 @@ def _maps(layout: SweepLayout, slices: _Slices, names: list[str], note: str) -> 
             name, label = "", f"{label}: spread over seeds"
         limits = (None, None) if np.nan_to_num(values).any() else (0, 1)
         colormap = None
-        if name == "growth_rate" and np.nan_to_num(values).any():
+        if name == measured_column("growth_rate", layout.names) and np.nan_to_num(values).any():
             colormap, limits = "coolwarm", tuple(np.nanmax(np.abs(values)) * np.array([-1, 1]))
         colours = look.colours(name, values, limits, colormap)
         look.colour_bar(layout.paint(ax, cells, values, **colours), ax, name, label)

@@ -12,8 +12,8 @@ from cglsim.spec import terms
 from cglsim.spec.calculus import ZERO
 from cglsim.spec.errors import SpecError, located
 from cglsim.spec.expressions import COORDINATES, NONLOCAL, WAVENUMBERS, Expression, parse
-from cglsim.spec.observable_names import is_taken
 from cglsim.spec.on_grid import for_grid
+from cglsim.spec.reserved_names import is_taken
 from cglsim.spec.responses import axes_of_response, factors_of
 from cglsim.spec.symbols import axes_of, symbol_values
 from cglsim.spec.trees import Tree, nodes, rewritten, values_of
@@ -161,8 +161,12 @@ def _check_observable(spec: RunSpec, name: str, text: str) -> None:
         raise SpecError("it would not be recorded; leave `record: false` out")
     if not re.fullmatch(r"[A-Za-z]\w{0,63}", name, re.ASCII):
         raise SpecError("a name is a letter, then letters, digits or _")
-    if is_taken(name) or name in spec.field_names:
-        raise SpecError("this name already has a meaning in the results; choose another")
+    others = {each.casefold() for each in spec.observables.custom if each != name}
+    if is_taken(name, spec.field_names, spec.coordinates) or name.casefold() in others:
+        raise SpecError(
+            "this name already has a meaning in the results, where letter case may not count; "
+            "choose another"
+        )
     tree = _checked(spec, text)
     outside = rewritten(tree, lambda node: ZERO if node.op == "integral" else None)
     local = any(node.op in ("field", *NONLOCAL) for node in nodes(outside))

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-
 OBSERVABLES = {
     "mass": "∫|u|²",
     "min_abs": "min |u|",
@@ -47,11 +45,6 @@ MEASUREMENTS = {
     "lyapunov_error": "error of the Lyapunov exponent",
     "kaplan_yorke": "Kaplan–Yorke dimension",
 }
-_LABELS = (
-    *("time", "t", "x", "y", "z", "k", "sample", "sample_time", "row", "direction", "computed"),
-    *("status", "regime", "motion", "reason", "doubts", "message", "run", "seconds", "diverged_at"),
-    *("advice", "benjamin_feir"),
-)
 
 
 def observables_of(dimensions: int) -> list[str]:
@@ -65,13 +58,9 @@ def of_field(name: str, field: str) -> str:
     return name if field == "u" else f"{name}_{field}"
 
 
-def is_taken(name: str) -> bool:
-    """Whether a run, or a table of runs, may have something built in of this name."""
-    known = [*OBSERVABLES, *SUMMARIES, *MEASUREMENTS, "spectrum"]
-    return name in _LABELS or re.sub(r"_(v|u\d+)$", "", name) in known
-
-
 def describe(name: str) -> str:
+    if name.startswith("measured_"):
+        return f"measured {describe(name.removeprefix('measured_'))}"
     known, (stem, _, field) = OBSERVABLES | SUMMARIES | MEASUREMENTS, name.rpartition("_")
     if name not in known and stem in known:
         return (

@@ -53,7 +53,9 @@ def _matlab(run: RunData, path: Path) -> None:
             "a .mat file holds arrays of up to 2 GiB; write .nc, which MATLAB reads too"
         )
     arrays = {name: values[:] for name, (_, values) in run.variables.items()}
-    savemat(path, _flat_attrs(run) | arrays, appendmat=False)
+    # A custom observable may have the name of an attribute.
+    attrs = {f"attribute_{n}" if n in arrays else n: v for n, v in _flat_attrs(run).items()}
+    savemat(path, attrs | arrays, appendmat=False)
 
 
 def _paraview(run: RunData, path: Path) -> None:

@@ -13,17 +13,17 @@ from typing import Any, Literal, NamedTuple
 from cglsim.spec.cost import Cost, estimate
 from cglsim.spec.errors import SpecError, brief, located
 from cglsim.spec.identity import digest, run_name
+from cglsim.spec.observable_names import of_field
+from cglsim.spec.reserved_names import reserved_by
 from cglsim.spec.run import RunSpec
 from cglsim.spec.values import Scope, to_real
-from cglsim.study.keys import TAKEN, Value, assign, column_names, normal_key
+from cglsim.study.keys import Value, assign, column_names, normal_key
 from cglsim.study.sections import BranchOptions, Span
 from cglsim.study.tasks import Task
 
 # Raise this when branches would come out otherwise; stored ones are then followed again.
 BRANCH_VERSION = 1
 _OF_THE_EQUATION = ("equation", "domain", "parameters")
-_TAKEN = TAKEN | {"point", "branch", "curve", "kind", "residual", "frequency", "speed", "error"}
-_TAKEN |= {"growth_rate", "period", "unstable", "multiplicity", "ending", "spec", "rank", "relief"}
 _POINTS = 150  # spectra along a usual branch
 
 
@@ -92,8 +92,10 @@ class BranchTask(Task):
 
 
 class Branching:
-    def __init__(self, section: Any, scope: Scope, swept: Mapping[str, str]) -> None:
-        """`swept` has the column of each key of the sweep."""
+    def __init__(
+        self, section: Any, scope: Scope, swept: Mapping[str, str], reserved: set[str]
+    ) -> None:
+        """`swept` has the column of each key of the sweep, and no column may be `reserved`."""
         if not isinstance(section, Mapping):
             raise SpecError(
                 "expected a key with a range, such as `equation.alpha2: {from: 0, to: 1}`"
@@ -107,7 +109,7 @@ class Branching:
                 if spans[0][0] == spans[1][0]:
                     raise SpecError("name another key than the branch's own")
         others = {column for key, column in swept.items() if key not in dict(spans)}
-        columns = column_names(list(dict(spans)), _TAKEN | others) | dict(swept)
+        columns = column_names(list(dict(spans)), reserved | others) | dict(swept)
         self.courses = tuple(
             Course(key, columns[key], *sorted((span.start, span.to)), span.scale == "log")  # type: ignore[arg-type, call-arg]
             for key, span in spans
@@ -163,6 +165,13 @@ class Branching:
             if span.start == span.to:
                 raise SpecError("its two ends are the same")
         return keys[0], span
+
+
+def reserved_by_branch(spec: RunSpec) -> set[str]:
+    """The names in its tables, and in its store, which has the states too."""
+    names = reserved_by("sweep", "branch")
+    of_fields = {of_field(name, field) for name in names for field in spec.field_names}
+    return {*of_fields, *spec.field_names, *spec.coordinates}
 
 
 def _corners(courses: tuple[Course, ...]) -> Iterator[list[float]]:

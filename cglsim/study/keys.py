@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -9,17 +10,11 @@ from typing import Any
 from cglsim.spec.equation import Equation
 from cglsim.spec.errors import SpecError, brief, suggestion
 from cglsim.spec.expressions import COORDINATES
-from cglsim.spec.observable_names import OBSERVABLES, SUMMARIES
 from cglsim.spec.reading import overlay
+from cglsim.spec.reserved_names import collides, is_measured
 from cglsim.spec.run import RunSpec
 
 _WORDS = ("together", "table", "sobol", "continuation", "refine")
-TAKEN = {
-    *("status", "regime", "doubts", "seconds", "run", "message", "diverged_at", "step_change"),
-    *("reason", "advice", "motion", "benjamin_feir", "direction", "row", "sample"),
-    *OBSERVABLES,
-    *SUMMARIES,
-}
 
 Value = float | int | str
 
@@ -68,12 +63,26 @@ def normal_key(key: str, words: Iterable[str] = _WORDS) -> str:
     return ".".join(parts)
 
 
-def column_names(keys: list[str], taken: set[str]) -> dict[str, str]:
-    """The last part of each key; or the whole of it, where the last part would be ambiguous."""
+def column_names(keys: list[str], reserved: set[str]) -> dict[str, str]:
+    """The last part of each key; or the whole of it, where the last part would be ambiguous.
+
+    Of columns that would still be alike but for their letter case, the later ones get a number.
+    """
     last = [key.rpartition(".")[2] for key in keys]
-    return {
-        key: key.replace(".", "_")
-        if last.count(name) > 1 or name in taken or name.isdigit()
-        else name
-        for key, name in zip(keys, last, strict=True)
-    }
+    columns: dict[str, str] = {}
+    for key, name in zip(keys, last, strict=True):
+        # A measurement gives way to a key of its very name, and to no other.
+        like_measured = is_measured(name.casefold()) and not is_measured(name)
+        if (
+            last.count(name) > 1
+            or name.isdigit()
+            or like_measured
+            or collides(name, reserved, last)
+        ):
+            name = key.replace(".", "_")
+        numbered = (f"{name}_{number}" for number in itertools.count(2))
+        candidates = itertools.chain([name], (each for each in numbered if each not in last))
+        columns[key] = next(
+            c for c in candidates if not collides(c, {*reserved, *columns.values()})
+        )
+    return columns

@@ -15,10 +15,11 @@ from cglsim.spec.errors import SpecError, brief, located, suggestion, unknown_ke
 from cglsim.spec.expressions import parse
 from cglsim.spec.observable_names import MEASUREMENTS, SUMMARIES, observables_of, of_field
 from cglsim.spec.reading import overlay, read_document, resolve
+from cglsim.spec.reserved_names import collides
 from cglsim.spec.run import RunSpec, scope_for
 from cglsim.spec.settings import Settings
 from cglsim.spec.values import Scope
-from cglsim.study.branching import Branching, BranchTask
+from cglsim.study.branching import Branching, BranchTask, reserved_by_branch
 from cglsim.study.keys import Value, assign
 from cglsim.study.sections import Convergence, StudyFile
 from cglsim.study.sweep import MOST_POINTS, Sweep
@@ -126,6 +127,9 @@ def load_study(source: Path | Mapping[str, Any], name: str | None = None) -> Stu
                     # Read again: a listed value that needs a swept parameter stays a formula.
                     scope = fixed
                     study.sweep = Sweep(sections["sweep"], scope, "convergence" in sections)
+            if "branch" in sections:
+                first = _point(study, next(study.sweep.first_grid()))
+                study.sweep.keep_clear_of(reserved_by_branch(first.spec))
         study.points = [
             _point(study, i) for i in (study.sweep.first_grid() if study.sweep else [()])
         ]
@@ -241,7 +245,9 @@ def _add_branches(study: Study, run: dict[str, Any], section: Any, scope: Scope)
     if study.has_convergence:
         raise SpecError("it cannot be combined with `convergence`; use a file of its own")
     names = study.sweep.names if study.sweep else {}
-    study.branch = branch = Branching(section, scope, names)
+    study.branch = branch = Branching(
+        section, scope, names, reserved_by_branch(study.points[0].spec)
+    )
     points = study.points
     if study.is_refined and not branch.charts_sweep:
         raise SpecError("with `sweep.refine`, its key and that of `track` must be the two swept")
@@ -294,8 +300,12 @@ def _require_known_observables(study: Study) -> None:
     known = [of_field(name, each) for each in spec.field_names for name in names]
     known += [of_field(name, each) for each in spec.field_names for name in MEASUREMENTS]
     known += spec.observables.custom
-    for name in set(spec.observables.custom).intersection(study.points[0].values):
-        raise SpecError("a swept key has this name; choose another", f"observables.custom.{name}")
+    for name in spec.observables.custom:
+        if collides(name, study.points[0].values):
+            raise SpecError(
+                "a swept key has this name, in some letter case; choose another",
+                f"observables.custom.{name}",
+            )
     for name in set(study.settings.figures.observables or ()).difference(known):
         raise SpecError(
             f"`{name}` is not recorded; {suggestion(name, known)}", "figures.observables"

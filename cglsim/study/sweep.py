@@ -16,16 +16,16 @@ import numpy as np
 from cglsim.spec.errors import SpecError, brief, located, suggestion
 from cglsim.spec.initial import locate
 from cglsim.spec.reading import read_text
+from cglsim.spec.reserved_names import reserved_by
 from cglsim.spec.tables import read_table
 from cglsim.spec.values import Scope, require_commas, to_real
-from cglsim.study.keys import TAKEN, Value, column_names, is_key, normal_key
+from cglsim.study.keys import Value, column_names, is_key, normal_key
 from cglsim.study.refinement import Index, Refinement
 from cglsim.study.sections import Range, Sobol, Span
 
 MOST_POINTS = 250_000
 _LARGEST_TABLE, _FINEST_GRID = 2**26, 2**24
 _NOT_REFINED = re.compile(r"(time|output|observables)\..*|.*\.(seed|points?|steps|fields)")
-_TAKEN_BY_CONVERGENCE = {"method", "steps", "tolerance", "error", "order", "threads", "resolved"}
 
 
 @dataclass
@@ -60,12 +60,20 @@ class Sweep:
         keys = [key for factor in self.factors for key in factor.columns]
         for key in (key for key in keys if keys.count(key) > 1):
             raise SpecError("it is swept twice", key)
-        taken = TAKEN | (_TAKEN_BY_CONVERGENCE if with_convergence else set())
-        self.names = column_names(keys, taken | ({"computed"} if self.halvings else set()))
+        self._reserved = reserved_by("sweep")
+        if with_convergence:
+            self._reserved |= reserved_by("convergence")
+        if self.halvings:
+            self._reserved |= reserved_by("refinement")
+        self.names = column_names(keys, self._reserved)
         with located("continuation"):
             self.continued = self._continued(section.get("continuation"))
         with located("refine"):
             self._require_refinable(with_convergence)
+
+    def keep_clear_of(self, names: set[str]) -> None:
+        """Name the columns again, for another table that they will stand in."""
+        self.names = column_names(list(self.names), self._reserved | names)
 
     @property
     def first_shape(self) -> list[int]:

@@ -55,7 +55,7 @@ def require_study_name(name: str, key: str) -> None:
     require_plain(name, key)
     if not name or "/" in name:
         raise SpecError(f"{name!r} cannot be the name of a folder", key)
-    if name.startswith(("_", ".")) or name in ("index.html", "reproduction.csv"):
+    if name.startswith(("_", ".")) or name.casefold() in ("index.html", "reproduction.csv"):
         raise SpecError(f"the name {name!r} is kept for the workflow; choose another", key)
 
 

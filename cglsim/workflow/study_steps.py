@@ -103,7 +103,7 @@ def _tabulate_sweep(analysis: _Analysis) -> Record:
     from cglsim.analysis.findings import sweep_findings
     from cglsim.analysis.stability_line import crossings
     from cglsim.analysis.sweep_dataset import sweep_dataset
-    from cglsim.analysis.sweep_table import sweep_table
+    from cglsim.analysis.sweep_table import measurements_in, sweep_table
     from cglsim.analysis.tables import write_csv, write_dataset
 
     study, verdicts = analysis.study, verdicts_in(analysis.receipts)
@@ -113,12 +113,14 @@ def _tabulate_sweep(analysis: _Analysis) -> Record:
     table = sweep_table(
         study, addresses := analysis.addresses(), analysis.errors, analysis.scheduler()
     )
-    line = json.dumps(crossings(study, table, addresses, analysis.scheduler()))
+    swept = list(study.points[0].values)
+    measured = measurements_in(table, swept)
+    line = json.dumps(crossings(study, measured, addresses, analysis.scheduler()))
     dataset = sweep_dataset(study, table, verdicts, crossings=line)
     write_dataset(dataset, analysis.folder / "sweep.zarr")
     write_csv(table, analysis.folder / "sweep.csv")
     shape = [len(factor) for factor in study.sweep.factors] if study.sweep else []
-    record = sweep_findings(table, list(study.points[0].values), shape)
+    record = sweep_findings(table, swept, shape)
     record.runs = [task.name for task in with_preruns(study.tasks())] * study.is_refined
     return record
 
