@@ -1,0 +1,205 @@
+"""The damped, inexact Newton's method for F(x) = 0, and GMRES for its linear systems.
+
+Equilibria, the points of a branch and periodic orbits are all found by it. What x and F are is
+left to a `Problem`, whose iterates carry whatever it has computed about them.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Generic, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+import scipy.linalg
+
+Iterate = TypeVar("Iterate")
+LinearMap = Callable[[np.ndarray], np.ndarray]
+
+# A residual that no step reduces is round-off if it is within this factor of the tolerance.
+SLACK = 100
+_PATIENCE = 4  # the residual has to halve within this many steps
+_BASIS_BYTES, _LONGEST_BASIS = 2**29, 400
+
+
+class Outcome(StrEnum):
+    CONVERGED = "converged"
+    STALLED = "stalled"  # no step reduces the residual, or hardly
+    TOO_FAR = "too_far"  # the iterates left the neighbourhood of the start
+    BUDGET = "budget"  # the steps, or the problem's own work, ran out
+
+
+class Problem(Protocol[Iterate]):
+    def residual(self, at: Iterate) -> float:
+        """A norm of F, which each step has to reduce. It is NaN where F has no value."""
+
+    def tolerance(self, at: Iterate) -> float:
+        """The smallest residual that can be attained."""
+
+    def correction(self, at: Iterate, accuracy: float) -> np.ndarray | None:
+        """The s with ‖F + Js‖ ≤ accuracy·‖F‖, or the best found. None if the budget is spent."""
+
+    def moved(self, at: Iterate, step: np.ndarray) -> Iterate:
+        """The iterate x + step, with F evaluated."""
+
+    def is_near(self, at: Iterate) -> bool:
+        """Whether a solution there would still say something about the start."""
+
+
+@dataclass(frozen=True)
+class Solution(Generic[Iterate]):
+    at: Iterate  # the best iterate, whatever the outcome
+    outcome: Outcome
+
+    @property
+    def converged(self) -> bool:
+        return self.outcome is Outcome.CONVERGED
+
+
+def newton(
+    problem: Problem[Iterate],
+    start: Iterate,
+    *,
+    most_steps: int = 40,
+    most_halvings: int = 5,
+    look_ahead: int = 0,
+) -> Solution[Iterate]:
+    """Solve F(x) = 0. A step is halved until it reduces the residual, and stays near.
+
+    A step along a nearly neutral mode leaves a curved valley of ‖F‖, and so raises the residual
+    although it is good. With `look_ahead`, a step is judged only after up to that many further
+    ones have led back into the valley. Each of those costs a linear solve.
+    """
+    at, residuals = start, list[float]()
+    while True:
+        residual, tolerance = problem.residual(at), problem.tolerance(at)
+        if residual <= tolerance:
+            return Solution(at, Outcome.CONVERGED)
+        at_round_off = residual <= SLACK * tolerance
+        if at_round_off and residuals and residual > residuals[-1] / 4:
+            return Solution(at, Outcome.CONVERGED)
+        slow = len(residuals) >= _PATIENCE and residual > residuals[-_PATIENCE] / 2
+        if slow or not math.isfinite(residual + tolerance):
+            return Solution(at, Outcome.STALLED)
+        step = None
+        if len(residuals) < most_steps:
+            step = problem.correction(at, _accuracy(residual, tolerance))
+        if step is None:
+            return Solution(at, Outcome.CONVERGED if at_round_off else Outcome.BUDGET)
+        if at_round_off:
+            better = _damped(problem, at, step, 0, 0)
+        else:
+            better = _damped(problem, at, step, most_halvings, look_ahead)
+        if isinstance(better, Outcome):
+            return Solution(at, Outcome.CONVERGED if at_round_off else better)
+        at = better
+        residuals.append(residual)
+
+
+def _accuracy(residual: float, tolerance: float) -> float:
+    """A loose solve leaves the nearly neutral modes alone until the others have converged."""
+    return min(max(tolerance / residual / 10, 1e-3), 0.1)
+
+
+def _damped(
+    problem: Problem[Iterate], at: Iterate, step: np.ndarray, most_halvings: int, look_ahead: int
+) -> Iterate | Outcome:
+    """The first of x + s, x + s/2, … that is better than x; or why none is."""
+    failure = Outcome.STALLED
+    for halvings in range(most_halvings + 1):
+        damping = 0.5**halvings
+        trial = problem.moved(at, damping * step)
+        if not problem.is_near(trial):
+            failure = Outcome.TOO_FAR
+            continue
+        goal = (1 - damping / 10) * problem.residual(at)
+        trial = _relaxed(problem, trial, goal, look_ahead)
+        if problem.residual(trial) < goal:
+            return trial
+    return failure
+
+
+def _relaxed(problem: Problem[Iterate], at: Iterate, goal: float, most_steps: int) -> Iterate:
+    """Full steps towards a residual below the goal, for as long as they converge fast."""
+    for _ in range(most_steps):
+        residual = problem.residual(at)
+        if not goal <= residual < math.inf:
+            break
+        step = problem.correction(at, 0.02)
+        if step is None:
+            break
+        trial = problem.moved(at, step)
+        if not (problem.is_near(trial) and problem.residual(trial) < max(residual / 3, goal)):
+            break
+        at = trial
+    return at
+
+
+class LinearSolution(NamedTuple):
+    x: np.ndarray
+    converged: bool
+    residual: float  # ‖b − Ax‖/‖b‖, by the recurrence
+    products: int
+
+
+def gmres(
+    apply: LinearMap,
+    rhs: np.ndarray,
+    accuracy: float,
+    most_products: int,
+    precondition: LinearMap | None = None,
+) -> LinearSolution:
+    """Solve Ax = b to ‖b − Ax‖ ≤ accuracy·‖b‖, preconditioned from the right.
+
+    The residual is that of the recurrence, so no product is spent on a check, and the errors of a
+    Jacobian by differences cannot hold it up. It restarts only when its basis fills the memory.
+    """
+    precondition = precondition or np.asarray
+    size = float(np.linalg.norm(rhs))
+    longest = min(max(_BASIS_BYTES // rhs.nbytes, 8), _LONGEST_BASIS, rhs.size)
+    solution, rest, products, remaining = np.zeros_like(rhs), rhs, 0, size
+    while remaining > accuracy * size and products < most_products:
+        length = min(longest, most_products - products)
+        change, rest, spent = _gmres_cycle(
+            lambda v: apply(precondition(v)), rest, accuracy * size, length
+        )
+        solution += precondition(change)
+        products += spent
+        before, remaining = remaining, float(np.linalg.norm(rest))
+        if spent < length or remaining > 0.9 * before:
+            break
+    return LinearSolution(solution, remaining <= accuracy * size, remaining / (size or 1), products)
+
+
+def _gmres_cycle(
+    apply: LinearMap, rhs: np.ndarray, wanted: float, length: int
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """The best solution in one Krylov space, its residual, and the products that it took."""
+    basis = np.empty((length + 1, rhs.size), rhs.dtype)
+    hessenberg = np.zeros((length + 1, length), rhs.dtype)
+    size = np.linalg.norm(rhs)
+    basis[0] = rhs / size
+    # The residual is ‖b‖ over the norm of the left null vector of H that starts with 1.
+    null = np.zeros(length + 1, rhs.dtype)
+    null[0] = 1
+    for count in range(1, length + 1):
+        image, column = apply(basis[count - 1]), hessenberg[: count + 1, count - 1]
+        before = np.linalg.norm(image)
+        if not np.isfinite(before):
+            return np.zeros_like(rhs), rhs, count
+        for _ in range(2):
+            overlaps = (basis[:count] @ image.conj()).conj()
+            image = image - overlaps @ basis[:count]
+            column[:count] += overlaps
+        column[count] = height = np.linalg.norm(image)
+        basis[count] = image / (height or 1)
+        if height <= 1e-15 * before:
+            break
+        null[count] = -(null[:count] @ column[:count]) / height
+        if size <= wanted * np.linalg.norm(null[: count + 1]):
+            break
+    hessenberg, target = hessenberg[: count + 1, :count], size * np.eye(count + 1)[0]
+    weights = scipy.linalg.lstsq(hessenberg, target, lapack_driver="gelsy", check_finite=False)[0]
+    return weights @ basis[:count], (target - hessenberg @ weights) @ basis[: count + 1], count
