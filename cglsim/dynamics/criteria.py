@@ -19,3 +19,22 @@ RIPPLE_OF_A_PEAK = 0.05
 SUSTAINED = 0.7
 # So is one in which the mass varies by this fraction, since it may be irregular.
 LARGE_OSCILLATION = 0.1
+
+# The doubts. Those of the step error were calibrated on random runs: see docs/accuracy.md.
+
+# An extended state occupies more than this fraction of its domain, even between walls.
+FILLED = 0.9
+# On a ring where |u| stays above this fraction of its peak everywhere, no pulse is left.
+NO_GAP = 0.3
+# Before the window, a spectral tail may be this many times larger if diffusion has smoothed it.
+LEEWAY_OF_THE_PAST = 3
+# The grid may miss this many times more of a term than of the state, which smooths the term.
+LEEWAY_OF_A_TERM = 10
+# The largest error of the finite differences is this many times their mean error over the modes.
+WORST_OVER_MEAN_ERROR = 5
+# The separation of nearby states is taken to amplify a step error by at most exp of this.
+MOST_AMPLIFICATION = 4
+# After this many Lyapunov times, only the statistics of a chaotic run can be right.
+PREDICTABILITY_HORIZON = 12
+# In single precision, an error below this for each step may be round-off.
+SINGLE_ROUND_OFF = 1e-6

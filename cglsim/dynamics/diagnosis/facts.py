@@ -1,0 +1,88 @@
+"""All that a verdict is drawn from: a run's evidence, samples and self-checks, as stored."""
+
+from __future__ import annotations
+
+import functools
+import json
+import math
+from typing import Any
+
+from cglsim.dynamics.attractors import Chaos, Cycle, Equilibrium, Exponents, GrowthRate, Torus
+from cglsim.dynamics.diagnosis.features import Features, summarise
+from cglsim.dynamics.diagnosis.regimes import Regime, agreed, regime_of, shapes_of
+from cglsim.dynamics.evidence import Evidence
+from cglsim.spec.domain import AxisSpec
+from cglsim.spec.settings import Settings
+from cglsim.spec.timing import Time
+from cglsim.store.checks import Checks
+from cglsim.store.format import RunData
+
+
+class Facts:
+    """A stored run, read under a study's thresholds, with the regime of each of its fields.
+
+    What is known of the equation is in `properties`. Only a remedy looks at the equation in
+    `document`, since the spec that it proposes must be valid.
+    """
+
+    def __init__(self, run: RunData, settings: Settings, half_step: RunData | None = None) -> None:
+        self.run = run
+        self.rules = settings.regimes
+        self.trust = settings.trust
+        self.document, self.time, self.domain = _sections(run.attrs["spec"])
+        self.precision: str = self.document.get("precision", "double")
+        self.end: float = run.attrs.get("stopped_at", self.time.end)
+        self.diverged: bool = run.attrs["status"] != "ok"
+        self.half_step = None if half_step is None else Facts(half_step, settings)
+
+        self.evidence = Evidence.of(run.attrs)
+        self.attractor = self.evidence.attractor
+        self.properties = self.evidence.properties
+        checks = run.attrs.get("checks") or self.evidence.checks
+        self.checks = Checks.from_json(checks) if checks else Checks()
+
+        self.features = [] if self.diverged else self._summarised()
+        self.alive = [field for field in self.features if not field.decayed]
+        self.shapes = shapes_of(self.attractor, self.features)
+        self.regimes = [
+            regime_of(self.attractor, self.properties, field, shape)
+            for field, shape in zip(self.features, self.shapes, strict=True)
+        ]
+        self.regime = Regime.DIVERGED if self.diverged else agreed(self.regimes)
+
+    @property
+    def growth(self) -> GrowthRate | None:
+        return self.attractor.growth if isinstance(self.attractor, Equilibrium | Cycle) else None
+
+    @property
+    def exponents(self) -> Exponents | None:
+        """These are the Lyapunov exponents of a motion that neither rests nor repeats."""
+        if isinstance(self.attractor, Equilibrium | Cycle):
+            return None
+        return self.attractor.exponents
+
+    def _summarised(self) -> list[Features]:
+        summary = functools.partial(
+            summarise,
+            self.run.observables(),
+            self.run.attrs["fields"],
+            self.properties.rates,
+            self.rules,
+        )
+        if isinstance(self.attractor, Equilibrium):
+            return summary(self.attractor.masses)
+        if isinstance(self.attractor, Cycle):
+            return summary(self.attractor.greatest_masses)
+        features = summary()
+        if isinstance(self.attractor, Torus | Chaos) and all(field.decayed for field in features):
+            # A motion that lasts is not 0, however far below the start it is.
+            return summary([math.inf] * len(features))
+        return features
+
+
+@functools.lru_cache(maxsize=1)  # a run is judged many times while it settles
+def _sections(text: str) -> tuple[dict[str, Any], Time, list[AxisSpec]]:
+    """The whole spec is not validated, since the file that the run started from may be gone."""
+    document = json.loads(text)
+    axes = document["domain"] if isinstance(document["domain"], list) else [document["domain"]]
+    return document, Time.read(document["time"]), [AxisSpec.read(axis) for axis in axes]

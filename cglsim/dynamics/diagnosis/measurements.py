@@ -1,0 +1,125 @@
+"""The numbers of a verdict: those of the attractor, and the observables over the window."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from cglsim.dynamics import criteria
+from cglsim.dynamics.attractors import Cycle, Equilibrium
+from cglsim.dynamics.diagnosis.facts import Facts
+from cglsim.dynamics.diagnosis.features import Features
+from cglsim.dynamics.diagnosis.step_error import step_change, step_error
+from cglsim.spec.observable_names import OBSERVABLES, of_field
+
+_EXTREMES = {"min_abs": np.min, "max_abs": np.max, "spectral_tail": np.max, "edge_level": np.max}
+_SIZES = ("mass", "mass_min", "mass_max", "min_abs", "max_abs")
+_BLOCKS = 8  # of the window, for the standard error of a sampled exponent
+
+
+def measurements(facts: Facts) -> dict[str, float]:
+    """A number that does not apply is absent or NaN."""
+    attractor = facts.attractor
+    numbers = {"period": _period(facts)} | _lyapunov(facts)
+    if facts.time.until and not facts.diverged:
+        numbers["stopped_at"] = facts.end
+    for field in facts.features:
+        numbers[of_field("defect_density", field.field)] = _defect_density(facts, field)
+    if facts.growth:
+        numbers["growth_rate"] = facts.growth.value
+        numbers["growth_rate_error"] = facts.growth.error
+    if isinstance(attractor, Equilibrium | Cycle) and facts.alive:
+        numbers |= dict(zip(("speed", "speed_y", "speed_z"), attractor.speeds, strict=False))
+    if isinstance(attractor, Equilibrium) and facts.alive:
+        for field, frequency in zip(facts.features, attractor.frequencies, strict=True):
+            numbers[of_field("frequency", field.field)] = math.nan if field.decayed else frequency
+    if not facts.diverged:
+        numbers["step_error"] = step_error(facts)
+    if facts.half_step:
+        numbers["step_change"] = step_change(facts)
+    return numbers
+
+
+def observables_in_brief(facts: Facts) -> dict[str, float]:
+    period = _period(facts)
+    numbers = {
+        of_field(name, field.field): value
+        for field in facts.features
+        for name, value in _in_brief(field, period).items()
+    }
+    custom = facts.document.get("observables", {}).get("custom", ())
+    return numbers | {name: u.mean(name, period) for u in facts.features[:1] for name in custom}
+
+
+def lyapunov_spectrum(facts: Facts) -> list[float]:
+    """Return the exponents that `trust.exponents` asks for."""
+    asked = facts.evidence.exponents
+    return asked.values if asked and facts.trust.exponents else []
+
+
+def kaplan_yorke(exponents: Sequence[float]) -> float:
+    """Return the Kaplan–Yorke dimension, or NaN if the exponents do not add up to less than 0."""
+    total = 0.0
+    for whole, exponent in enumerate(sorted(exponents, reverse=True)):
+        if total + exponent < 0:
+            return whole + total / -exponent
+        total += exponent
+    return math.nan
+
+
+def _period(facts: Facts) -> float:
+    return facts.attractor.period if isinstance(facts.attractor, Cycle) else math.nan
+
+
+def _in_brief(field: Features, period: float) -> dict[str, float]:
+    numbers = {}
+    for name in (name for name in OBSERVABLES if name in field):
+        if name in _EXTREMES:
+            numbers[name] = _EXTREMES[name](field[name])
+        elif name.startswith("pulse_centre") and field["occupancy"][-1] >= criteria.FILLED:
+            numbers[name] = math.nan
+        elif name.startswith(("pulse_centre", "winding")):
+            # A mean would blur a position that wraps round, and a whole number.
+            numbers[name] = field[name][-1]
+        elif name == "phase_slips":
+            numbers[name] = field[name][1:].sum()
+        else:
+            numbers[name] = field.mean(name, period)
+    numbers |= {"mass_min": field["mass"].min(), "mass_max": field["mass"].max()}
+    # What is left of a state that decayed has a size, but its shape means nothing.
+    return {
+        name: math.nan if field.decayed and name not in _SIZES else float(value)
+        for name, value in numbers.items()
+    }
+
+
+def _defect_density(facts: Facts, field: Features) -> float:
+    size = math.prod(axis.interval[1] - axis.interval[0] for axis in facts.domain)
+    if field.decayed or len(facts.domain) > 2:
+        return math.nan
+    if "defects" in field:
+        return float(field["defects"].mean() / size)
+    counted = field.times[:-1] >= facts.checks.since
+    if not counted.any():
+        return 0.0 if field.contrast.max() < 0.5 else math.nan
+    duration = np.diff(field.times)[counted].sum()
+    return float(field["phase_slips"][1:][counted].sum() / duration / size)
+
+
+def _lyapunov(facts: Facts) -> dict[str, float]:
+    """An exponent that was sampled in the window goes before one measured after the end."""
+    numbers = {}
+    spectrum = lyapunov_spectrum(facts)
+    exponents = facts.evidence.exponents if spectrum else facts.exponents
+    if exponents and exponents.values and math.isfinite(exponents.errors[0]):
+        numbers = {"lyapunov": exponents.values[0], "lyapunov_error": exponents.errors[0]}
+    if len(spectrum) > 1:
+        numbers["kaplan_yorke"] = kaplan_yorke(spectrum)
+    if facts.features and "lyapunov" in (u := facts.features[0]) and u.times.size > 1:
+        rates = u["lyapunov"][1:]
+        blocks = [part.mean() for part in np.array_split(rates, min(_BLOCKS, rates.size))]
+        numbers["lyapunov"] = float(np.average(rates, weights=np.diff(u.times)))
+        numbers["lyapunov_error"] = float(np.std(blocks) / np.sqrt(len(blocks) - 1))
+    return numbers

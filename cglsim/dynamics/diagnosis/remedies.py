@@ -1,0 +1,334 @@
+"""A remedy is a change to the spec. Its sentence is made from that change.
+
+Each function here returns the remedies that are valid for the run, which may be none.
+"""
+
+from __future__ import annotations
+
+import copy
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cglsim.dynamics.diagnosis.facts import Facts
+from cglsim.dynamics.diagnosis.wording import listed
+from cglsim.methods import METHODS
+from cglsim.space import BASES
+from cglsim.spec.equation import Equation
+from cglsim.spec.expressions import COORDINATES
+from cglsim.spec.reading import overlay
+from cglsim.spec.spectrum import eigenvalues_of_k
+from cglsim.spec.timing import FINEST_TOLERANCE
+from cglsim.store.checks import Probe
+
+_MARGIN = 10  # a remedy aims this far below the threshold
+_LOST = 0.02  # a step doubling that is this far off is past the range in which the order holds
+_LONGEST = 1000  # no run is advised that is more than this many times as long
+# Noise of this size, relative to the state, is far above round-off and too small to be seen.
+_KNOWN_NOISE = {"double": 1e-6, "single": 1e-4}
+
+
+@dataclass(frozen=True)
+class Remedy:
+    """`changes` maps keys such as `time.steps` or `domain.1.points` to their new values.
+
+    Without an index, a key changes every entry of a list. A mapping is merged into the one that
+    is there, and None removes a key.
+    """
+
+    action: str  # what the change does, as an order: "use about 512 points"
+    changes: Mapping[str, Any]
+
+    def apply(self, document: Mapping[str, Any]) -> dict[str, Any]:
+        """Return a copy of a run's file, or of its stored `spec`, with these changes."""
+        changed = copy.deepcopy(dict(document))
+        for key, value in self.changes.items():
+            section, index, name = _parts(key)
+            old = changed.get(section) or {}
+            if not name:
+                changed[section] = value
+            elif isinstance(old, list | tuple):
+                changed[section] = [
+                    _with(entry, section, name, value) if index in (None, number) else entry
+                    for number, entry in enumerate(old)
+                ]
+            else:
+                changed[section] = _with(old, section, name, value)
+        return changed
+
+    def __str__(self) -> str:
+        places: dict[str, list[str]] = {}
+        for key, value in self.changes.items():
+            section, index, name = _parts(key)
+            setting = f"no `{name}`" if value is None else f"`{name or section}: {_yaml(value)}`"
+            places.setdefault(_place(section, index) if name else "", []).append(setting)
+        settings = (f"{listed(each)} {place}".strip() for place, each in places.items())
+        return f"{self.action} ({'; '.join(settings)})"
+
+
+@dataclass(frozen=True)
+class Advice:
+    """What a check saw, and what can be done about it. Any one of the remedies will do."""
+
+    seen: str
+    remedies: Sequence[Remedy] = ()
+    otherwise: str = "No setting can mend this."  # it is said where there is no remedy
+
+    def __str__(self) -> str:
+        if not self.remedies:
+            return f"{self.seen} {self.otherwise}".strip()
+        first, *others = map(str, self.remedies)
+        sentences = [self.seen, f"{first[0].upper()}{first[1:]}.", *(f"Or {o}." for o in others)]
+        return " ".join(sentences).strip()
+
+
+def _parts(key: str) -> tuple[str, int | None, str]:
+    section, _, rest = key.partition(".")
+    index, dot, name = rest.partition(".")
+    return (section, int(index), name) if dot else (section, None, rest)
+
+
+def _with(entry: Mapping[str, Any], section: str, name: str, value: Any) -> dict[str, Any]:
+    if value is None:
+        return {key: each for key, each in entry.items() if key != name}
+    return dict(overlay(entry, {name: value}, section))  # `steps` displaces `step`, and so on
+
+
+def _place(section: str, index: int | None) -> str:
+    if index is None:
+        return f"in `{section}`"
+    if section == "domain":
+        return f"for the {COORDINATES[index]} axis"
+    return f"in entry {index + 1} of `{section}`"
+
+
+def _yaml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key}: {_yaml(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_yaml, value)) + "]"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def _of_each(section: str, name: str, values: Sequence[Any]) -> dict[str, Any]:
+    """Return one key if all the entries of a list get the same value. None leaves an entry be."""
+    if values[0] is not None and all(value == values[0] for value in values):
+        return {f"{section}.{name}": values[0]}
+    return {f"{section}.{n}.{name}": value for n, value in enumerate(values) if value is not None}
+
+
+def _rounded(number: float, digits: int) -> float:
+    return float(f"{number:.{digits}g}")
+
+
+def _starts(facts: Facts) -> list[dict[str, Any]]:
+    """A run that was handed its start as an array has none."""
+    entries = facts.document.get("initial") or []
+    return entries if isinstance(entries, list) else [entries]
+
+
+def more_points(facts: Facts, factor: float) -> list[Remedy]:
+    counts = []
+    for axis in facts.domain:
+        size = 2 ** math.floor(math.log2(factor * axis.points))
+        nice = next(n for n in (size, size * 3 // 2, 2 * size) if n >= factor * axis.points)
+        counts.append(min(nice, axis.build().point_limits[1]))
+    if counts == [axis.points for axis in facts.domain]:
+        return []
+    action = f"use about {' × '.join(f'{count:,}' for count in counts)} points"
+    return [Remedy(action, _of_each("domain", "points", counts))]
+
+
+def factor_for_tail(tail: float, allowed: float) -> float:
+    """A smooth state's spectrum falls exponentially, at a rate that its tail gives roughly."""
+    return min(max(1.2 * math.log(allowed / _MARGIN) / math.log(min(tail, 0.9)), 1.5), 8)
+
+
+def larger_domain(facts: Facts) -> list[Remedy]:
+    """Double each axis about its middle. A start from a file or a pre-run might not cover that."""
+    if any("file" in start or "domain" in start.get("prerun", {}) for start in _starts(facts)):
+        return []
+    intervals = []
+    for start, stop in (axis.interval for axis in facts.domain):
+        half = (stop - start) / 2
+        intervals.append([_rounded(start - half, 15), _rounded(stop + half, 15)])
+    counts = [min(2 * axis.points, axis.build().point_limits[1]) for axis in facts.domain]
+    changes = _of_each("domain", "interval", intervals) | _of_each("domain", "points", counts)
+    return [Remedy("use an interval twice as long", changes)]
+
+
+def chebyshev_basis(facts: Facts) -> list[Remedy]:
+    fewest, most = BASES["chebyshev"].point_limits
+    bases = ["chebyshev" if axis.basis == "differences" else None for axis in facts.domain]
+    counts = [
+        min(max(axis.points, fewest), most) if basis and not fewest <= axis.points <= most else None
+        for axis, basis in zip(facts.domain, bases, strict=True)
+    ]
+    changes = _of_each("domain", "basis", bases) | _of_each("domain", "points", counts)
+    return [Remedy("use Chebyshev points", changes)] if changes else []
+
+
+def shorter_steps(facts: Facts, excess: float, probes: Sequence[Probe] = ()) -> list[Remedy]:
+    """These are for an error that is `excess` times what is allowed."""
+    excess = min(excess, 1e4)
+    # A step is divided further than in half only to resolve a brief forcing.
+    stepped_over = [p for p in probes if p.finer < p.step / 3 and p.error > _LOST / 100]
+    if not facts.time.steps:
+        return _tighter_control(facts, excess, stepped_over)
+    method = METHODS[str(facts.time.method)]
+    # A rough state, or a wall, can hold a method below its order.
+    least = (_MARGIN * excess) ** (1 / (1.8 if method.order == 2 else 3))
+    least = max([least, *(probe.step / probe.finer for probe in stepped_over)])
+    divisors = (k for k in _round_numbers() if k >= least)
+    worst = max(probes, key=lambda probe: probe.error, default=None)
+    if worst is None or worst.error <= _LOST or method.explicit or method.modal:
+        return [divided_step(facts, next(divisors))]
+    return _against_resonance(facts, divisors, abs(worst.shear))
+
+
+def _tighter_control(facts: Facts, excess: float, stepped_over: Sequence[Probe]) -> list[Remedy]:
+    if stepped_over:
+        longest = _rounded(2 * stepped_over[0].finer, 1)
+        return [Remedy("keep the steps from passing over the forcing", {"time.max_step": longest})]
+    given = float(facts.time.tolerance or 0)
+    wanted = float(f"1e{math.floor(math.log10(given / excess / 30))}")
+    tolerance = max(wanted, FINEST_TOLERANCE[facts.precision])
+    if tolerance >= given:
+        return double_precision(facts)
+    return [Remedy(f"use a tolerance of about {tolerance:.0e}", {"time.tolerance": tolerance})]
+
+
+def divided_step(facts: Facts, divisor: int) -> Remedy:
+    """The divisor is whole, so that every output time stays on a step."""
+    action = f"use a step of about {facts.time.step_length() / divisor:.3g}"
+    return Remedy(action, {"time.steps": int(facts.time.steps or 0) * divisor})
+
+
+def _round_numbers() -> Iterator[int]:
+    for power in itertools.count():
+        yield from (k * 10**power for k in (2, 4, 5, 8, 10))
+
+
+def _against_resonance(facts: Facts, divisors: Iterator[int], strength: float) -> list[Remedy]:
+    """Choose a step in which no short wave turns by whole half turns, or a method that is immune.
+
+    In such a step the kicks of the nonlinearity, whose rate is `strength`, would add up. The waves
+    are those of K, the part of the spec that the method takes exactly.
+    """
+    equation = Equation.read(facts.document["equation"])
+    axes = [axis.build() for axis in facts.domain]
+    frequencies = np.empty(0)
+    if math.prod(axis.points for axis in axes) <= 2**22:
+        parameters = facts.document.get("parameters", {})
+        rates = eigenvalues_of_k(
+            equation, parameters, len(axes), lambda _, n, *c: axes[n].eigenvalues(*c)
+        )
+        frequencies = np.abs(rates[rates.real > -strength].imag)
+
+    def resonates(step: float) -> bool:
+        half_turns = frequencies[frequencies * step > np.pi / 2] * step / np.pi
+        return bool((np.abs(half_turns - np.rint(half_turns)) * np.pi < 2 * strength * step).any())
+
+    divisor = next(k for k in divisors if not resonates(facts.time.step_length() / k))
+    remedies = [divided_step(facts, divisor)]
+    if axes[0].periodic or not equation.drift().any():  # or its eigenbasis may be refused
+        action = "try a method in which short waves do not resonate with the step"
+        remedies.append(Remedy(action, {"time.method": "etdrk4"}))
+    return remedies
+
+
+def double_precision(facts: Facts) -> list[Remedy]:
+    if facts.precision == "double":
+        return []
+    return [Remedy("use double precision", {"precision": "double"})]
+
+
+def later_end(facts: Facts, at_least: float = 0) -> list[Remedy]:
+    """Run four times as long, or up to a given time if that is later, with the same step."""
+    factor = next(k for k in _round_numbers() if k >= max(4, at_least / facts.time.end))
+    if factor > _LONGEST:
+        return []
+    end = _rounded(factor * facts.time.end, 15)
+    changes = {"time.end": end} | _same_step(facts, factor * (facts.time.steps or 0))
+    return [Remedy(f"try an end of {end:g}", changes)]
+
+
+def earlier_end(facts: Facts, before: float) -> list[Remedy]:
+    """End well before a time, on a step, and without the snapshots that would come later."""
+    unit = facts.time.step_length() if facts.time.steps else before / 1000
+    count = math.floor(0.7 * before / unit)
+    if count < 1:
+        return []
+    count -= count % 10 ** max(len(str(count)) - 2, 0)
+    end = _rounded(count * unit, 15 if facts.time.steps else 2)
+    changes: dict[str, Any] = {"time.end": end} | _same_step(facts, count)
+    times = facts.document.get("output", {}).get("times") or []
+    if any(time > end for time in times):
+        changes["output.times"] = [time for time in times if time <= end] or None
+    return [Remedy(f"end at t = {end:g}, before it shows", changes)]
+
+
+def _same_step(facts: Facts, steps: int) -> dict[str, Any]:
+    if not facts.time.steps:
+        return {}
+    step = facts.time.step_length()
+    return {"time.step": step} if step == _rounded(step, 6) else {"time.steps": steps}
+
+
+def _size_of_noise(facts: Facts) -> float:
+    peak = max((field.whole_run("max_abs").max() for field in facts.features), default=0.0)
+    if not facts.features and facts.run.variables:
+        peak = max(np.abs(facts.run[name][0]).max() for name in facts.run.attrs["fields"])
+    return float(f"1e{round(math.log10(_KNOWN_NOISE[facts.precision] * (peak or 1)))}")
+
+
+def initial_noise(facts: Facts) -> list[Remedy]:
+    """Disturb the start in every direction that the equation allows, and keep any larger noise."""
+    if not (starts := _starts(facts)):
+        return []
+    least = _size_of_noise(facts)
+    real = facts.document["equation"].get("real", False)
+    kind = {} if real else {"complex": True}
+    noises = [
+        {"amplitude": max(least, start.get("noise", {}).get("amplitude", 0))} | kind
+        for start in starts
+    ]
+    action = f"start with {'' if real else 'complex '}noise of a known size"
+    return [Remedy(action, _of_each("initial", "noise", noises))]
+
+
+def lasting_noise(facts: Facts) -> list[Remedy]:
+    """A through-flow washes out the noise of the start, so only noise in the equation lasts."""
+    if not facts.time.steps:
+        return []
+    changes: dict[str, Any] = {"equation.noise": {"amplitude": _size_of_noise(facts)}}
+    if facts.time.until:
+        changes["time.until"] = None
+    return [Remedy("drive the flow with noise of a known size", changes)]
+
+
+def real_fields() -> list[Remedy]:
+    return [Remedy("keep the fields real", {"equation.real": True})]
+
+
+def departure(facts: Facts, time: float) -> list[Remedy]:
+    """Disturb an unstable state, and give it this much time to leave and to settle elsewhere."""
+    noise = initial_noise(facts)
+    later = later_end(facts, time)
+    if not (noise and later):
+        return []
+    action = f"to see where it goes, {noise[0].action} and {later[0].action}"
+    return [Remedy(action, {**noise[0].changes, **later[0].changes})]
+
+
+def lyapunov_exponent(facts: Facts) -> list[Remedy]:
+    changes: dict[str, Any] = {"observables.lyapunov": True}
+    if facts.precision == "single":
+        changes["precision"] = "double"
+    return [Remedy("to learn whether it is chaotic, measure its Lyapunov exponent", changes)]

@@ -1,0 +1,168 @@
+"""The error that a run's time steps have made. docs/accuracy.md has the calibration.
+
+At a few times the run doubled its steps on the side (a `Probe`). The part of that local error
+which keeps growing is a rate, and is integrated over the run by the trapezoidal rule. The result
+is an estimate of max|u − u_exact| / max|u_exact| at the end, and not a bound.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from cglsim.dynamics import criteria
+from cglsim.dynamics.attractors import Chaos, Equilibrium, Stability, Unknown
+from cglsim.dynamics.diagnosis.facts import Facts
+from cglsim.dynamics.diagnosis.regimes import TURBULENCE, Regime, Shape
+from cglsim.methods import METHODS
+from cglsim.store.checks import Probe
+
+_BLOCKS = 4  # of a window, for the standard error of a mean
+_UNSETTLED = (
+    *TURBULENCE,
+    Regime.OSCILLATING,
+    Regime.PULSATING_SOLITON,
+    Regime.UNDECIDED,
+    Regime.FROZEN,  # a chaotic start chooses which pattern freezes
+)
+
+
+class Errors:
+    """The errors that follow from a run's step doublings."""
+
+    def __init__(self, facts: Facts) -> None:
+        self.probes = sorted(facts.checks.probes)
+        self._end = facts.end
+        self._phase_is_locked = facts.properties.has_source and facts.properties.autonomous
+        # The control holds an explicit method where its finest modes grow and shrink by turns.
+        self._at_the_limit = METHODS[str(facts.time.method)].explicit and not facts.time.steps
+        self._brief = [probe for probe in self.probes if probe.lasting]
+        self._regular = [probe for probe in self.probes if not probe.lasting]
+        self._middles = np.array([probe.time + probe.span / 2 for probe in self._regular])
+
+    def of_steps(self, until: float = math.inf) -> float:
+        """Return the error of the final state that comes from the steps up to a time."""
+        rates = [self._rate(probe) if probe.time <= until else 0.0 for probe in self._regular]
+        brief = sum(probe.error * max(probe.lasting / probe.span, 1) for probe in self._brief)
+        offsets = math.hypot(*(probe.error for probe in self._regular))
+        return max(self._integral(rates), offsets) + brief
+
+    def of_frequency(self) -> float:
+        last = self._regular[-1]
+        relaxation = max(abs(last.saturation), 1 / self._end)
+        return abs(last.turn) + abs(last.gain * last.shear) / relaxation
+
+    def of_steps_per_time(self) -> float:
+        return self._integral([probe.error / probe.span for probe in self._regular]) / self._end
+
+    def of_differences(self) -> float:
+        mean = self._integral([probe.grid_rate for probe in self._regular])
+        return criteria.WORST_OVER_MEAN_ERROR * mean
+
+    def nonlinear_rate(self) -> float:
+        """This is the yardstick of an error per unit of time."""
+        rates = [math.hypot(probe.saturation, probe.shear) / 2 for probe in self._regular]
+        return self._integral(rates) / self._end or 1.0
+
+    def _rate(self, probe: Probe) -> float:
+        """Return what lasts of the error. Much of it is an offset or oscillates, and cancels.
+
+        An error in the amplitude detunes the phase, for as long as the equation remembers it.
+        """
+        rate = max(0.0 if self._at_the_limit else probe.rate, abs(probe.gain))
+        if self._phase_is_locked:
+            return rate
+        memory = min(self._end - probe.time, 1 / max(abs(probe.saturation), 1e-30))
+        detuning = abs(probe.gain * probe.shear) * memory
+        return max(rate, abs(probe.turn)) + detuning
+
+    def _integral(self, values: list[float]) -> float:
+        times = np.concatenate([[0], self._middles, [max(self._end, self._middles[-1])]])
+        return float(np.trapezoid(np.pad(values, 1, "edge"), times))
+
+
+def step_error(facts: Facts) -> float:
+    """Return the error of the final state or, for turbulence, the error per unit of time."""
+    if facts.diverged or not facts.checks.probes:
+        return math.nan
+    errors = Errors(facts)
+    state = facts.attractor
+    if is_turbulent(facts):
+        return errors.of_steps_per_time()
+    if isinstance(state, Unknown):
+        return errors.of_steps() * amplification(facts)
+    if isinstance(state, Equilibrium) and state.growth.stability == Stability.STABLE:
+        return min(errors.of_steps(), _at_equilibrium(facts, errors, state))
+    return errors.of_steps()
+
+
+def _at_equilibrium(facts: Facts, errors: Errors, state: Equilibrium) -> float:
+    """The exact solution ends on that very state, so only its phase and its place can differ."""
+    if not facts.alive:
+        return math.inf
+    if not state.symmetry_modes:
+        return max(state.distance, errors.probes[-1].error)
+    if any(state.speeds):
+        return math.inf
+    arrival = max(field.arrival() for field in facts.alive)
+    detuning = errors.of_frequency() if state.frequency_error is None else state.frequency_error
+    return errors.of_steps(arrival) + detuning * (facts.end - arrival) + state.distance
+
+
+def is_turbulent(facts: Facts) -> bool:
+    """Whether any error would take over in the end, so that only its rate can be judged."""
+    if isinstance(facts.attractor, Chaos) or facts.regime in TURBULENCE:
+        return True
+    if not (facts.properties.noisy and facts.alive):
+        return False
+    with_defects = set(facts.shapes) <= {Shape.DEFECTS, Shape.ZERO}
+    return with_defects and not any(f.transient or f.still or f.fixed_defects for f in facts.alive)
+
+
+def amplification(facts: Facts) -> float:
+    """Return the factor by which the separation of nearby states has amplified an error.
+
+    An error has, on average, only a part of the run still to go.
+    """
+    exponents = facts.exponents
+    if exponents is None or not exponents.values:
+        return 1.0
+    growth = exponents.values[0] * facts.end / 4
+    if facts.properties.conservative:
+        # A passage by a saddle amplifies it too, beyond the shear that the estimate has in it.
+        growth = max(growth, exponents.steepest_rise - criteria.MOST_AMPLIFICATION)
+    return math.exp(min(max(growth, 0), criteria.MOST_AMPLIFICATION))
+
+
+def is_predictable(facts: Facts) -> bool:
+    """Of turbulence: whether the error of the final state still counts."""
+    if facts.properties.conservative:
+        return True  # there is no attractor to make up for the errors
+    exponents = facts.exponents
+    if facts.properties.noisy or exponents is None or not exponents.values:
+        return False
+    return exponents.values[0] * facts.end < criteria.PREDICTABILITY_HORIZON
+
+
+def step_change(facts: Facts) -> float:
+    """Return how far the run with half the step differs, in its final |u| or its statistics."""
+    finer = facts.half_step
+    if finer is None or facts.diverged or finer.diverged or facts.regime == Regime.DECAYED:
+        return math.nan
+    own = np.abs(facts.run.final_state())
+    other = np.abs(finer.run.final_state())
+    pointwise = float(np.abs(own - other).max() / other.max())
+    stationary = bool(facts.features) and not any(field.transient for field in facts.features)
+    if not (stationary and facts.regime in _UNSETTLED):
+        return pointwise
+    pairs = zip(facts.features, finer.features, strict=True)
+    changes = [_beyond_chance(a[name], b[name]) for a, b in pairs for name in ("mass", "max_abs")]
+    return min(pointwise, max(changes))
+
+
+def _beyond_chance(a: np.ndarray, b: np.ndarray) -> float:
+    """Return the relative difference of two means, less three times its standard error."""
+    variances = [np.var([p.mean() for p in np.array_split(v, _BLOCKS)], ddof=1) for v in (a, b)]
+    error = np.sqrt(sum(variances) / _BLOCKS)
+    return float(np.nan_to_num(max(abs(a.mean() - b.mean()) - 3 * error, 0) / b.mean()))

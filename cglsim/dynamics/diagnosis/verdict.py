@@ -1,0 +1,79 @@
+"""One run's verdict. It computes nothing heavy, so a new threshold reruns nothing."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cglsim.dynamics.diagnosis.doubts import Doubt, doubts_of
+from cglsim.dynamics.diagnosis.facts import Facts
+from cglsim.dynamics.diagnosis.measurements import (
+    lyapunov_spectrum,
+    measurements,
+    observables_in_brief,
+)
+from cglsim.dynamics.diagnosis.reasons import cure_of_divergence, reason
+from cglsim.dynamics.diagnosis.regimes import motion_of
+from cglsim.dynamics.diagnosis.remedies import Advice, Remedy
+from cglsim.spec.observable_names import MEASUREMENTS
+from cglsim.spec.settings import Settings
+from cglsim.store.format import RunData
+
+
+@dataclass
+class Verdict:
+    regime: str
+    motion: str
+    reason: str
+    doubts: dict[str, Advice]  # for each, what was seen and the remedies
+    measurements: dict[str, float]
+    observables: dict[str, float]
+    exponents: list[float]
+    reading: list[str]
+    cure: Remedy | None = None  # of a divergence that a shorter step avoids
+
+    def words(self) -> dict[str, str]:
+        advice = (f"{name}: {Doubt(name).meaning} {each}" for name, each in self.doubts.items())
+        return {
+            "regime": self.regime,
+            "doubts": " ".join(self.doubts),
+            "motion": self.motion,
+            "reason": self.reason,
+            "advice": "\n".join(advice),
+        }
+
+    def as_row(self) -> dict[str, Any]:
+        return {**self.words(), **self.observables, **self.measurements}
+
+    def as_attrs(self) -> dict[str, Any]:
+        """A number that does not apply is left out, as JSON has no NaN."""
+        numbers = {name: v for name, v in self.measurements.items() if math.isfinite(v)}
+        more = {"lyapunov_spectrum": self.exponents, "initial_note": " ".join(self.reading)}
+        return {**self.words(), **numbers, **{name: v for name, v in more.items() if v}}
+
+
+def judge(run: RunData, settings: Settings, half_step: RunData | None = None) -> Verdict:
+    """Draw the verdict from a run's stored evidence, and from its twin with half the step."""
+    with np.errstate(all="ignore"):
+        facts = Facts(run, settings, half_step)
+        numbers = measurements(facts)
+        return Verdict(
+            regime=facts.regime.value,
+            motion=motion_of(facts.attractor),
+            reason=reason(facts, numbers),
+            doubts={doubt.value: advice for doubt, advice in doubts_of(facts).items()},
+            measurements=numbers,
+            observables=observables_in_brief(facts),
+            exponents=lyapunov_spectrum(facts),
+            reading=facts.evidence.reading,
+            cure=cure_of_divergence(facts),
+        )
+
+
+def with_verdict(attrs: dict[str, Any], verdict: Verdict) -> dict[str, Any]:
+    """Return a run's attributes with this verdict, and without what an earlier one left."""
+    kept = {name: v for name, v in attrs.items() if not name.startswith(tuple(MEASUREMENTS))}
+    return kept | verdict.as_attrs()

@@ -1,0 +1,30 @@
+"""How numbers and lists are written in a sentence."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+
+def signed(number: float) -> str:
+    """Write three digits, with a true minus sign."""
+    text = f"{abs(number):.3g}"
+    return f"−{text}" if number < 0 else text
+
+
+def with_error(number: float, error: float) -> str:
+    return f"{signed(number)} ± {error:.1g}"
+
+
+def percent(fraction: float) -> str:
+    return f"{float(f'{100 * fraction:.2g}'):g}%"
+
+
+def listed(words: Sequence[str]) -> str:
+    """Write "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def sentence(opening: str, detail: str) -> str:
+    """Close a sentence, after a clause that explains it if there is one."""
+    detail = " ".join(detail.split()).rstrip(".")  # an error's message may have several lines
+    return f"{opening}: {detail}." if detail else f"{opening}."
