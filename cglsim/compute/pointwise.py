@@ -58,6 +58,11 @@ def product(code: Code, fields: int) -> None:
     _for_each_point(code, fields, 2, lambda a, b: [x * y for x, y in zip(a, b, strict=True)])
 
 
+def real_part(code: Code, fields: int) -> None:
+    # Im − Im is 0, unless Im is not finite: a step that fails must still show it.
+    _for_each_point(code, fields, 1, lambda u: [Complex(z.re, z.im - z.im) for z in u])
+
+
 def formula_on_tape(code: Code, fields: int, tape: Tape) -> None:
     _for_each_point(code, fields, tape.states, _player(code, fields, tape, tape.states))
 

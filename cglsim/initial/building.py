@@ -14,6 +14,7 @@ from cglsim.spec.run import RunSpec
 from cglsim.store.format import RunData
 
 _GONE = 1e-3
+_ROUND_OFF = 1e-11  # of max |u|; it allows for a change of grid
 _DISTURBANCE = 1e-6  # above the round-off of single precision, and far below what is drawn
 
 
@@ -30,19 +31,33 @@ def smooth_part(spec: RunSpec, prerun_result: Callable[[RunSpec], RunData] | Non
             result = prerun_result(prerun)
             if result.attrs["status"] != "ok":
                 raise PrerunDiverged(f"it diverged at t = {result.attrs['diverged_at']:.6g}")
-            state[field] += state_from_run(result, spec)[0]
+            state[field] += kept_real(spec, state_from_run(result, spec)[0])
     for field, values in enumerate(state):
         entry = spec.initial_of(field)
         if entry.expression:
             with located("initial.expression"):
-                values += spec.evaluate(entry.expression)
+                values += kept_real(spec, spec.evaluate(entry.expression))
         if entry.file:
             stored = read_state(entry.file, spec)
-            values += stored[field % len(stored)]
+            with located("initial.file"):
+                values += kept_real(spec, stored[field % len(stored)])
         for dimension in map(spec.coordinates.index, entry.reflect or ()):
             axis = spec.axes()[dimension]
             values[:] = values_at(axis, values, axis.start + axis.stop - axis.nodes, dimension)
-    return state
+    return state.real + 0j if spec.equation.real else state
+
+
+def kept_real(spec: RunSpec, values: np.ndarray) -> np.ndarray:
+    """With `equation.real`, drop an imaginary part that is round-off, and refuse any other."""
+    if not spec.equation.real:
+        return values
+    size, imaginary = np.abs(values).max(), np.abs(values.imag).max()
+    if imaginary > _ROUND_OFF * size:
+        raise SpecError(
+            f"its imaginary part reaches {imaginary:.2g}, but `equation.real` is set; give a real "
+            "start, or remove `real`"
+        )
+    return values.real + 0j
 
 
 def add_noise(spec: RunSpec, state: np.ndarray) -> None:
@@ -51,7 +66,7 @@ def add_noise(spec: RunSpec, state: np.ndarray) -> None:
     for field, entry in enumerate(entries):
         if entry.noise:
             fields = state if len(entries) == 1 else state[field : field + 1]
-            fields += entry.noise.amplitude * _normals(entry.noise, fields.shape)
+            fields += entry.noise.amplitude * _unit_noise(entry.noise, fields.shape)
 
 
 def disturbed(state: np.ndarray, spec: RunSpec) -> np.ndarray:
@@ -75,7 +90,16 @@ def disturbed(state: np.ndarray, spec: RunSpec) -> np.ndarray:
         if np.abs(values).max() < _GONE * min(height, felt):
             values += seed * min(_GONE * felt / height, 1)
     real, imaginary = np.random.default_rng(0).standard_normal((2, *state.shape))
-    return np.asarray(state * (1 + _DISTURBANCE * (real + 1j * imaginary)))
+    noise = real if spec.equation.real else real + 1j * imaginary
+    return np.asarray(state * (1 + _DISTURBANCE * noise))
+
+
+def _unit_noise(noise: InitialNoise, shape: tuple[int, ...]) -> np.ndarray:
+    """A complex field draws all its real parts, and then all its imaginary ones."""
+    if not noise.complex:
+        return _normals(noise, shape)
+    parts = _normals(noise, (2 * shape[0], *shape[1:]))
+    return np.asarray((parts[::2] + 1j * parts[1::2]) / np.sqrt(2))
 
 
 def _normals(noise: InitialNoise, shape: tuple[int, ...]) -> np.ndarray:

@@ -16,6 +16,8 @@ class Twin:
     def __init__(self, stepper: EqualSteps) -> None:
         self._stepper, layout = stepper, stepper.system.layout
         normals = np.random.default_rng(0).standard_normal((layout.fields, *layout.shape, 2))
+        if stepper.system.spec.equation.real:
+            normals[..., 1] = 0
         self.state = stepper.state.copy()
         self._place(layout.pack(normals.view(complex)[..., 0]))
         self.growth, self.since, self.steps = 0.0, 0, 0

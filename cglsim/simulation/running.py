@@ -16,12 +16,13 @@ from cglsim.simulation import capacity, extension, superseded
 from cglsim.simulation.loop import Progress, Settled, TimeLoop
 from cglsim.simulation.recording import Recorder
 from cglsim.spec.cost import estimate
-from cglsim.spec.errors import SpecError
+from cglsim.spec.errors import SpecError, located
 from cglsim.spec.identity import lineage, run_name
 from cglsim.spec.run import RunSpec
 from cglsim.store.claim import claimed
 from cglsim.store.format import Checkpoint, RunData, StoreError
 from cglsim.store.sinks import MemorySink
+from cglsim.system.operator import Operator
 
 _log = logging.getLogger("cglsim")
 
@@ -41,6 +42,11 @@ class Run:
         self.spec.require_steps()
         if self.initial is None:
             self.spec.require_initial()
+        elif self.spec.equation.real:
+            with located("initial"):
+                self.initial = np.stack([building.kept_real(self.spec, u) for u in self._fields()])
+        if self.spec.equation.real:
+            Operator(self.spec)  # it refuses an equation that is not real
         self._former_name = ""  # a cache needs none: there a corrected run has a place of its own
         if not self.name:
             content = None if self.initial is None else np.ascontiguousarray(self.initial, complex)
@@ -129,12 +135,16 @@ class Run:
     def _is_renamed(self, found: RunData) -> bool:
         return bool(self._former_name) and superseded.differs_by_round_off(found, self.spec)
 
+    def _fields(self) -> np.ndarray:
+        assert self.initial is not None
+        return np.broadcast_to(self.initial, (self.spec.equation.fields, *self.spec.shape))
+
     def _start(self, recorder: Recorder) -> Checkpoint:
         spec = self.spec
         if self.initial is None:
             state = building.smooth_part(spec, self.prerun_result or self._computed_here())
         else:
-            state = np.broadcast_to(self.initial, (spec.equation.fields, *spec.shape))
+            state = self._fields()
         if spec.precision == "single" and np.abs(state).max() > np.finfo(np.float32).max:
             raise SpecError("it is too large for `precision: single`", "initial")
         # Measured before the noise is added, which is rough on purpose.

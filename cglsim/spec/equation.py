@@ -116,6 +116,8 @@ class Equation(Section):
     """Hold ∫|u|² at this value, by the term μ(t)·u. With real coefficients: imaginary time."""
     noise: WhiteNoise | None = None
     """Additive white noise."""
+    real: bool = False
+    """Keep the fields real, and their disturbances too. The equation and the start must be real."""
     b: Coefficient | None = None
     """(b, c) convention: β₁ = b."""
     c: Coefficient | None = None

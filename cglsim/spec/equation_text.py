@@ -22,6 +22,8 @@ def equation_lines(specs: Sequence[RunSpec], swept: Iterable[str] = ()) -> list[
         lines.append(f"∂ₜ{u} = {_sum(_terms(values, u, spec.field_names))}")
         if mass := values.formula("mass"):
             lines[-1] += f", where μ holds ∫|{u}|² = {mass}"
+        if all(each.equation.real for each in specs):
+            lines[-1] += f", with {u} real"
     words = set(re.findall(r"\w+", " ".join(lines)))
     fixed = [
         f"{name} = {_number(value)}"

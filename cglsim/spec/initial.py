@@ -39,7 +39,9 @@ Coordinate = one_of(COORDINATES, "axis")
 
 class InitialNoise(Section):
     amplitude: Annotated[Real, at_least(0)]
-    """The standard deviation of independent real normal numbers."""
+    """The root mean square of independent normal numbers."""
+    complex: bool = False
+    """Draw complex numbers, with no preferred phase. Otherwise they are real."""
     seed: Seed = 0
     """Chooses the numbers."""
     generator: Generator = "numpy"  # type: ignore[valid-type]

@@ -45,9 +45,16 @@ def wall_part(spec: RunSpec, number: int, order: int) -> np.ndarray:
 
 
 def values_on_grid(
-    spec: RunSpec, tree: Tree, fields: Sequence[np.ndarray] = (), t: np.ndarray | float = 0.0
+    spec: RunSpec,
+    tree: Tree,
+    fields: Sequence[np.ndarray] = (),
+    t: np.ndarray | float = 0.0,
+    nyquist: bool = True,
 ) -> np.ndarray:
-    """Of a tree from `for_grid`. The fields and t may have dimensions before those of the grid."""
+    """Of a tree from `for_grid`. The fields and t may have dimensions before those of the grid.
+
+    Without `nyquist`, a derivative or a response drops the finest Fourier mode.
+    """
     axes = spec.axes()
 
     def special(node: Tree, args: Sequence[Any]) -> Any:
@@ -65,12 +72,22 @@ def values_on_grid(
             matrix, dim = axes[number].derivative(order), number - len(axes)
             return np.moveaxis(np.moveaxis(values, dim, -1) @ matrix.T, -1, dim)
         dims = [n - len(axes) for n in axes_of_response(node, len(axes))]
+        values = values if nyquist else without_nyquist(spec, values)
         modes = np.fft.fftn(values, axes=dims) * factors_of(node, axes, spec.parameters)
         result = np.fft.ifftn(modes, axes=dims)
         return result.real if node in real else result
 
     real = real_nodes(spec.parameters, tree)
     return evaluate(tree, spec.variables(t), special)
+
+
+def without_nyquist(spec: RunSpec, values: np.ndarray) -> np.ndarray:
+    """Remove the mode (−1)ʲ, along each periodic axis that has an even number of points."""
+    for dimension, axis in enumerate(spec.axes(), start=-len(spec.shape)):
+        if axis.periodic and axis.points % 2 == 0:
+            signs = np.tile([1.0, -1.0], axis.points // 2).reshape(-1, *[1] * (-1 - dimension))
+            values = values - signs * (signs * values).mean(axis=dimension, keepdims=True)
+    return values
 
 
 def terms_keep_mass(spec: RunSpec) -> bool:

@@ -92,10 +92,17 @@ class RunSpec(Section):
             yield "time.tolerance", "variable steps cannot follow `equation.noise`; give `steps`"
         if tolerance and tolerance < (finest := FINEST_TOLERANCE[self.precision]):
             yield "time.tolerance", f"with `precision: single` it must be at least {finest:g}"
-        if self.time.until and not (self.observables.record and self.is_autonomous()):
-            yield "time.until", "it needs `observables.record`, and neither noise nor a term in t"
+        if self.time.until and (equation.noise or not self.observables.record):
+            yield "time.until", "it needs `observables.record`, and an equation without noise"
         if self.observables.lyapunov and (tolerance or single or not self.observables.record):
             yield "observables.lyapunov", "it needs equal steps, double precision and `record`"
+        if equation.real:
+            problem = "it makes the fields complex, but `equation.real` is set"
+            if any(entry.noise and entry.noise.complex for entry in self.initial or ()):
+                yield "initial.noise.complex", problem
+            for number, axis in enumerate(self.domain):
+                if any(value.imag for wall in axis.walls for value in wall.values):
+                    yield f"domain.{number}.boundary", problem
 
     def _formulas(self) -> Iterator[tuple[str, str, tuple[str, ...]]]:
         yield from (("equation.potential", text, ()) for text in self.equation.potential or ())
@@ -168,6 +175,8 @@ class RunSpec(Section):
             for key in ("term", "symbol", "mass")
             if key not in given and (values := getattr(equation, key))
         }
+        if equation.real:
+            own["real"] = True
         if "term" in own:
             if parse(own["term"]).names.intersection(self.field_names) - {name}:
                 raise SpecError(

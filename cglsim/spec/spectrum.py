@@ -34,7 +34,7 @@ def eigenvalues_of_k(
         if equation.symbol:
             k = {n: along(field, n, 0.0, 1.0).imag for n in equation.symbol_axes(dimensions)}
             symbol = equation.symbol[field % len(equation.symbol)]
-            gain = gain + symbol_values(symbol, k, dimensions, parameters)
+            gain = gain + symbol_values(symbol, k, dimensions, parameters, equation.real)
         if power == 1:
             return total(field, diffusion, drift) + gain
         return -diffusion * total(field, -1.0, 0.0) ** power + total(field, 0.0, drift) + gain

@@ -140,9 +140,22 @@ def symbol_values(
     wavenumbers: Mapping[int, np.ndarray],
     dimensions: int,
     parameters: Mapping[str, float],
+    real: bool = False,
 ) -> np.ndarray:
-    """Its shape broadcasts to the grid's."""
+    """Its shape broadcasts to the grid's.
+
+    The finest mode of an even grid is its own mirror image. If `real`, it gets the mean of S(k) and
+    conj(S(−k)), which keeps a real state real.
+    """
     variables = wave_variables(wavenumbers, dimensions)
+    if real:
+        mirrored = {n: np.where(k < -k.max(), k, -k) for n, k in wavenumbers.items()}
+        values, images = (
+            symbol_values(symbol, each, dimensions, parameters) for each in (wavenumbers, mirrored)
+        )
+        along = (variables[WAVENUMBERS[n]] for n in wavenumbers)
+        finest = functools.reduce(np.logical_or, (k < -k.max() for k in along), np.False_)
+        return np.where(finest, (values + images.conj()) / 2, values)
     with located("equation.symbol"):
         if isinstance(symbol, str):
             return parse(symbol)({**parameters, **variables})

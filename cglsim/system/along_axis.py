@@ -20,6 +20,12 @@ class Diagonal:
     def add_symbol(self, values: np.ndarray) -> None:
         self._symbol = self._symbol + values
 
+    def keep_real(self) -> None:
+        """The finest mode of an even grid is a cosine, which an odd derivative takes to 0."""
+        if self._axis.points % 2 == 0:
+            finest = self._axis.points // 2
+            self._symbol[finest] = self._symbol[finest].real
+
     def shifted(self, shift: complex) -> Pipeline:
         return self._lines.multiplier(self._symbol + shift)
 

@@ -7,7 +7,8 @@ import functools
 
 import numpy as np
 
-from cglsim.compute.graph import Given, State
+from cglsim.compute import pointwise
+from cglsim.compute.graph import Given, Pointwise, State
 from cglsim.compute.layout import Layout, native_format
 from cglsim.compute.machine import Machine
 from cglsim.compute.program import Program
@@ -51,17 +52,17 @@ class DiscreteSystem:
         self.mass = FixedMass(spec, self.layout) if spec.equation.mass else None
         self._point: State | None = None
         self._walls: WallFlow | None = None
-        self._rescaled = False
+        self._rescaled, self._real = False, spec.equation.real
         self._tau, self._delay = 1.0, 0.0
 
     def f(self, u: State, t: float) -> State:
-        return (self.linear.apply(u) + self.g(u, t)).summed()
+        return self._kept_real((self.linear.apply(u) + self.g(u, t)).summed())
 
     def g(self, u: State, t: float) -> State:
         nonlinear = self._part("all", self.feeds.potential)
         if self._point is not None:
-            return self.linear.dealiased(self._derivative(nonlinear, self._point, u, t))
-        return self.linear.dealiased(self._increment(nonlinear, 1.0, self._whole(u, t), t))
+            return self._projected(self._derivative(nonlinear, self._point, u, t))
+        return self._projected(self._increment(nonlinear, 1.0, self._whole(u, t), t))
 
     def linear_flow(self, tau: float, u: State) -> State:
         if not self._splits_potential:
@@ -79,7 +80,7 @@ class DiscreteSystem:
             # A term that is not pointwise needs whole states for its stages.
             (result,) = runge_kutta_step(
                 order,
-                lambda w: [self.linear.dealiased(self._increment(nonlinear, tau, w[0], t))],
+                lambda w: [self._projected(self._increment(nonlinear, tau, w[0], t))],
                 [u],
             )
         return (result - lift if (lift := self._lift(t)) else result).summed()
@@ -96,13 +97,21 @@ class DiscreteSystem:
         tangent._point = point
         return tangent
 
+    def before_real_part(self) -> DiscreteSystem:
+        """The same system, which leaves an imaginary part in place for a trial to find."""
+        other = copy.copy(self)
+        other._real = False
+        return other
+
     def aside(self) -> DiscreteSystem:
         """The same system without its noise, which can be stepped while a run of this one waits."""
         other = copy.copy(self)
         other.feeds = self.feeds.aside()
         return other
 
-    def program(self, formula: Formula, tau: float, *, in_place: bool) -> Program:
+    def program(
+        self, formula: Formula, tau: float, *, in_place: bool, is_step: bool = False
+    ) -> Program:
         """Record a formula, for a step of length τ."""
         self._tau, source = tau, State(Given())
         with np.errstate(over="ignore", invalid="ignore"):
@@ -110,6 +119,7 @@ class DiscreteSystem:
             result, error = result[:2] if isinstance(result, Estimated) else (result, None)
             # Left alone, the round-off in a removed mode would grow by the linear gain.
             result = self.linear.dealiased(result)
+            result = self._kept_real(result) if is_step else result
             return Program(self.machine, source, result, in_place=in_place, estimate=error)
 
     def step_program(self, formula: Formula, tau: float, *, in_place: bool) -> Program:
@@ -131,7 +141,17 @@ class DiscreteSystem:
                 return result._replace(u=finished(result.u))
             return finished(result)
 
-        return system.program(step, tau, in_place=in_place)
+        return system.program(step, tau, in_place=in_place, is_step=True)
+
+    def _kept_real(self, u: State) -> State:
+        if not self._real:
+            return u
+        return State(Pointwise(pointwise.real_part, (), np.empty(0), (u.node,)))
+
+    def _projected(self, g: State) -> State:
+        """On the kept modes. Only a term can give a real equation's g more than round-off in Im."""
+        g = self.linear.dealiased(g)
+        return self._kept_real(g) if self._terms else g
 
     def _lift(self, t: float) -> State | None:
         """u − w. Where steps are taken for a w, it is what the wall values have fed in by then."""

@@ -35,6 +35,7 @@ class Feeds:
         self.unsteady = bool(spec.timed_trees())
         block = _NOISE_POINTS // (spec.points * equation.fields) if equation.noise else math.inf
         self.block = int(min(max(block, 1), _LONGEST_BLOCK)) if spec.time.steps else 1
+        self._stops_at_the_end = bool(spec.time.steps)
         self._rows: dict[Formula, dict[float, Given]] = {}
         forcing = self._steady_forcing()
         if spec.has_wall_values:
@@ -49,9 +50,9 @@ class Feeds:
         self.wall_flow = functools.cache(lambda: WallFlow(spec, layout, self._steady_forcing()))
 
     def aside(self) -> Feeds:
-        """The same terms without the noise, and with streams of their own."""
+        """The same terms without the noise, with streams of their own, and for any time."""
         other = copy.copy(self)
-        other._rows, other.noise = {}, []
+        other._rows, other.noise, other._stops_at_the_end = {}, [], False
         return other
 
     @property
@@ -87,6 +88,8 @@ class Feeds:
         for stream in self.noise:
             normals = generator.standard_normal((self.block, spec.equation.fields, *spec.shape, 2))
             increments = normals.view(complex)[..., 0]
+            if spec.equation.real:
+                increments = math.sqrt(2) * increments.real + 0j
             # Each of the two parts, in each half of the step, takes a quarter of the variance.
             increments *= self._noise_scale * math.sqrt(tau / 4)
             self._layout.pack(increments, stream.buffer)
@@ -105,9 +108,11 @@ class Feeds:
         return Given(self._layout.pack(np.exp(tau * potential)))
 
     def _times(self, fractions: np.ndarray, starts: np.ndarray, tau: float) -> np.ndarray:
-        times = starts + fractions[:, None] * tau
+        times, end = starts + fractions[:, None] * tau, self._spec.time.end
         # The last block may reach past the end, where the expression need not be defined.
-        return np.minimum(times, self._spec.time.end) if self._spec.time.steps else times
+        if self._stops_at_the_end:
+            return np.minimum(times, end)
+        return np.where(np.abs(times - end) < 1e-15 * end, end, times)
 
     def _steady_forcing(self) -> np.ndarray | None:
         return None if has_timed_forcing(self._spec) else self._values("forcing")

@@ -45,6 +45,9 @@ class LinearPart:
         self._modal = needs_modes(spec)
         if equation.symbol and not self._modal:
             self._add_symbols(*equation.symbol_axes(len(spec.domain)))
+        for operator in itertools.chain(*self._operators):
+            if equation.real and isinstance(operator, Diagonal):
+                operator.keep_real()
         # Variable steps come back to the same few lengths.
         self._exponentials = functools.lru_cache(maxsize=32)(self._build_exponentials)
         self._table = functools.lru_cache(maxsize=16)(self._build_table)
@@ -72,6 +75,8 @@ class LinearPart:
     def gradient(self, number: int, u: State) -> State:
         """The derivative along one axis."""
         derivative = operator_for(self._lines[number], self._spec.axes()[number], 0.0, 1.0)
+        if self._spec.equation.real and isinstance(derivative, Diagonal):
+            derivative.keep_real()
         return State(AlongAxes({number: [derivative.shifted(0.0)] * self._layout.fields}, u.node))
 
     def dealiased(self, u: State) -> State:
@@ -114,6 +119,12 @@ class LinearPart:
                 *coefficients
             ),
         )
+        x, equation = self._spec.axes()[0], self._spec.equation
+        if equation.real and x.periodic and x.points % 2 == 0:
+            # As in `Diagonal.keep_real`. The symbol has seen to its own part.
+            finest = np.flatnonzero(self._lines[0].mode_order() == x.points // 2)[0]
+            for own, drift in zip(eigenvalues, equation.drift(), strict=True):
+                own[finest] -= 1j * drift * x.wavenumbers[x.points // 2]
         return Given(self._layout.pack(f(tau * eigenvalues)))
 
     def _each(self, build: Callable[..., Pipeline]) -> _Pipelines:

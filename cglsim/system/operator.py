@@ -16,24 +16,34 @@ from cglsim.methods.registry import Formula
 from cglsim.spec.run import RunSpec
 from cglsim.spec.terms import has_slope_at_zero
 from cglsim.system.discrete import DiscreteSystem
+from cglsim.system.reality import require_real
 
 Map = Callable[[np.ndarray], np.ndarray]
 
 
 class Operator:
-    def __init__(self, spec: RunSpec, threads: int = 1) -> None:
+    def __init__(self, spec: RunSpec, threads: int = 1, *, checked: bool = True) -> None:
+        """If `checked`, it refuses an equation that is not real although `equation.real` is set."""
         self.spec = spec.model_copy(update={"precision": "double"})
         self.system = DiscreteSystem(self.spec, threads).aside()
         self.shape = (spec.equation.fields, *spec.shape)
         self.autonomous = not self.system.feeds.unsteady
-        self.real = False
         self._layout = self.system.layout
         self._source, self._target = self._layout.allocate(), self._layout.allocate()
         self.point = Given(self._layout.allocate())  # the u of F′(u)
+        self.real = spec.equation.real  # then F and F′ are for real states, and give real ones
+        if self.real and checked:
+            require_real(self, functools.partial(Operator, checked=False))
 
     def __call__(self, u: np.ndarray, time: float = 0.0) -> np.ndarray:
         """F(u)."""
-        rhs = self._rhs
+        return self._at(time, self._rhs, u)
+
+    def before_real_part(self, u: np.ndarray, time: float) -> np.ndarray:
+        """F(u), with the imaginary part that `equation.real` drops."""
+        return self._at(time, self._complex_rhs if self.real else self._rhs, u)
+
+    def _at(self, time: float, rhs: Map, u: np.ndarray) -> np.ndarray:
         if not self.autonomous:
             self.system.feeds.fill_forcing(np.array([time]), 1.0)
         return rhs(u)
@@ -95,3 +105,7 @@ class Operator:
     @functools.cached_property
     def _rhs(self) -> Map:
         return self.compile(lambda s, u, _: s.f(u, 0))
+
+    @functools.cached_property
+    def _complex_rhs(self) -> Map:
+        return self.compile(lambda s, u, _: self.system.before_real_part().f(u, 0))

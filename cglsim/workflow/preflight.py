@@ -62,6 +62,10 @@ def _try_out(spec: RunSpec) -> None:
     if spec.points <= _LARGEST_GRID:
         smooth_part(spec, prerun_result=None)
         require_finite_on_grid(spec)
+        if spec.equation.real:
+            from cglsim.system.operator import Operator  # other studies are spared the compiler
+
+            Operator(spec)  # it refuses an equation that is not real
 
 
 def warnings_for(study: Study) -> Iterator[str]:
