@@ -1,4 +1,7 @@
-"""One look for every figure. The colours are Okabe and Ito's, which are colour-blind safe."""
+"""One look for every figure.
+
+The colours are Okabe and Ito's, which are colour-blind safe, and an indigo that is darker than any.
+"""
 
 from __future__ import annotations
 
@@ -15,6 +18,7 @@ from cglsim.methods import METHODS
 
 BLUE, SKY, GREEN, YELLOW = "#0072B2", "#56B4E9", "#009E73", "#F0E442"
 ORANGE, RED, PINK, GREY = "#E69F00", "#D55E00", "#CC79A7", "#777777"
+INDIGO = "#332288"
 CYCLE = [BLUE, RED, GREEN, PINK, ORANGE, SKY, "black"]
 COLOUR_MAP = "viridis"
 WIDTH = 7.0  # inches: two columns of a journal
@@ -34,6 +38,7 @@ REGIME_COLOURS = {
     "decayed": "#555555",
     "uniform": SKY,
     "plane_wave": BLUE,
+    "oscillating": INDIGO,
     "phase_turbulence": YELLOW,
     "defect_turbulence": RED,
     "frozen": GREEN,
