@@ -22,7 +22,7 @@ from cglsim.spec.equation import Equation
 from cglsim.spec.expressions import COORDINATES
 from cglsim.spec.reading import overlay
 from cglsim.spec.spectrum import eigenvalues_of_k
-from cglsim.spec.timing import FINEST_TOLERANCE
+from cglsim.spec.timing import FINEST_TOLERANCE, Output
 from cglsim.store.checks import Probe
 
 _MARGIN = 10  # a remedy aims this far below the threshold
@@ -268,7 +268,7 @@ def earlier_end(facts: Facts, before: float) -> list[Remedy]:
     count -= count % 10 ** max(len(str(count)) - 2, 0)
     end = _rounded(count * unit, 15 if facts.time.steps else 2)
     changes: dict[str, Any] = {"time.end": end} | _same_step(facts, count)
-    times = facts.document.get("output", {}).get("times") or []
+    times = Output.read(facts.document.get("output", {})).times or ()
     if any(time > end for time in times):
         changes["output.times"] = [time for time in times if time <= end] or None
     return [Remedy(f"end at t = {end:g}, before it shows", changes)]
