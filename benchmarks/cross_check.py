@@ -47,7 +47,8 @@ class Result:
     reason: str = ""
 
     def __str__(self):
-        head = f"{self.outcome}: {self.family} {self.seed} ({self.seconds:.1f} s; oracle {self.oracle_seconds:.1f} s) {self.why}"
+        times = f"{self.seconds:.1f} s; oracle {self.oracle_seconds:.1f} s"
+        head = f"{self.outcome}: {self.family} {self.seed} ({times}) {self.why}"
         if self.answer is None:
             return head
         found = {"oracle": self.answer.final, "oracle, near": self.answer.passing}

@@ -22,7 +22,7 @@ from tests.oracles.solutions import (
 
 NEAR = 0.02  # a state this near a solution, relative to max |u|, is at it
 PASSING = 0.05  # and one this near is passing it
-STAGES = (400, 1200, 3600, 9000)  # after so many steps the trajectory is looked at
+STAGES = (400, 1200, 3600, 9000, 27000)  # after so many steps the trajectory is looked at
 NUDGE = 1e-7  # the tangent is the difference from a state this far away
 MEMBERS = 12
 
@@ -170,6 +170,16 @@ def _cycles(trajectory, backwards, tried):
                 yield found
 
 
+def _torus(trajectory):
+    """The motion, if its tangent does not grow, its averages converge, and it never returns."""
+    _, _, third, fourth = map(np.mean, np.array_split(trajectory.growth, 4))
+    if abs(fourth - third) > 0.7 or not trajectory.averages_converge():
+        return None
+    if any(error < 3e-4 for _, error in trajectory.returns(backwards=True)):
+        return None
+    return Motion("torus", period=0.9 * trajectory.duration)
+
+
 def _chaos(trajectory):
     """The mean exponent of an ensemble that starts along the trajectory, if all stay chaotic."""
     model = trajectory.model
@@ -234,7 +244,8 @@ def _follow(model, u, t):
         for backwards in (False, True) if steps <= STAGES[1] else (True,):
             for found in _cycles(trajectory, backwards, tried):
                 motion = found.motion
-                if motion.stable and motion.distance < (NEAR if backwards else 1e-3):
+                reach = (NEAR if backwards else 1e-3) if motion.stable else 1e-4
+                if not motion.unstable and motion.distance < reach:
                     if backwards:
                         return _arrival(trajectory, found, passing)
                     return Answer(motion, passing, settled=True)
@@ -246,7 +257,12 @@ def _follow(model, u, t):
                 return Answer(None, passing, settled=True)
             if passing.kind == "cycle" and passing.rates[1] * trajectory.duration < 3:
                 return Answer(None, passing, settled=True)
-        if trajectory.growth[-1] > 14:
+        late = steps >= STAGES[3]
+        if trajectory.growth[-1] > 14 or (late and trajectory.amplification > 9):
+            break
+        if late and (torus := _torus(trajectory)):
+            return Answer(torus, passing, settled=True)
+        if late and u.size > 100:
             break
 
     resting = passing is not None and passing.distance < 1e-4
@@ -255,13 +271,6 @@ def _follow(model, u, t):
         remark = "" if chaos else "irregular, but not surely for ever"
         # A run that has barely left an unstable solution does not show its chaos yet.
         return Answer(chaos, passing, (bool(chaos) and passing is None) or resting, remark)
-    _, _, third, fourth = map(np.mean, np.array_split(trajectory.growth, 4))
-    if abs(fourth - third) < 0.7 and trajectory.averages_converge():
-        nearest = min((error for _, error in trajectory.returns(True)), default=1)
-        if nearest > 3e-4:
-            torus = Motion("torus", period=0.9 * trajectory.duration, lyapunov=0.0)
-            torus.lyapunov_error = 2 / trajectory.duration
-            return Answer(torus, passing, settled=True)
     return Answer(None, passing, resting, "neither regular nor chaotic in the time allowed")
 
 

@@ -227,24 +227,32 @@ def pulses(draw):
 
 
 def two_fields(draw):
-    """Counter-propagating waves that compete, and may also scatter into each other."""
+    """Counter-propagating waves that compete, and may scatter into each other or be injected."""
     c1, c3, length = draw.between(0.5, 2.5), draw.between(0.3, 1.8), draw.between(7, 14)
     cross, drift = draw.pick(draw.between(0.2, 0.8), draw.between(1.2, 2)), draw.between(0, 0.6)
-    scatter = draw.pick(0, draw.between(0.1, 0.6))
+    scatter, injection, detuning = draw.pick(0, draw.between(0.1, 0.6)), 0, 0
+    if draw.chance(0.3):
+        # Too weak to lock them, it makes each wave's turning phase a motion: together, a torus.
+        injection, detuning = draw.between(0.05, 0.3), draw.between(0.8, 2)
+        c1, cross, scatter = draw.between(0, 0.6), draw.between(0.1, 0.5), 0
     grid = Periodic((0, length, draw.pick(40, 48)))
     (k,) = grid.k
 
     def nonlinear(u, t):
         own, other = power(u), u[..., ::-1, :]
-        return ((1j * c3 - 1) * own - cross * own[..., ::-1, :]) * u + 1j * scatter * other
+        cubic = ((1j * c3 - 1) * own - cross * own[..., ::-1, :]) * u
+        return cubic + 1j * scatter * other + injection
 
-    linear = np.array([1 - (1 + 1j * c1) * k**2 + 1j * sign * drift * k for sign in (1, -1)])
+    common = 1 - (1 + 1j * c1) * k**2
+    linear = np.array([common + 1j * drift * k, common - 1j * drift * k + 1j * detuning])
     phases = [phase(1, 1)] if scatter else [phase(1, 0), phase(0, 1)]
-    model = Model(grid, linear, nonlinear, 0.08, [*shifts(grid), *phases], fields=2)
+    model = Model(grid, linear, nonlinear, 0.08, shifts(grid) + ([] if injection else phases), 2)
     equation = {"alpha0": [drift, -drift], "alpha1": 1, "beta1": c1, "alpha2": 1, "alpha3": -1}
-    equation |= {"beta3": c3, "alpha5": -cross}
+    equation |= {"beta3": c3, "alpha5": -cross, "detuning": [0, -detuning]}
     if scatter:
         equation["term"] = [f"{scatter}j*v", f"{scatter}j*u"]
+    if injection:
+        equation["forcing"] = injection
     start = [f"{level} + {draw.ripple(grid, 0.2)}" for level in (0.8, 0.5)]
     return draw.problem(model, equation, start, draw.pick(300, 600, 1000), 0.025)
 
@@ -252,7 +260,7 @@ def two_fields(draw):
 def driven(draw):
     """An oscillating medium under a periodic force, a parametric pump or a modulated gain."""
     c1, c3, length = draw.between(0, 2.5), draw.between(0, 1.6), draw.between(5, 14)
-    period, size = draw.between(1.5, 6), draw.between(0.2, 1.2)
+    period, size = draw.between(2.5, 7), draw.between(0.4, 1.6)
     omega, detuning = 2 * np.pi / period, draw.between(-1.5, 1.5)
     grid = Periodic((0, length, draw.pick(32, 40)))
     equation = {"alpha1": 1, "beta1": c1, "alpha2": 1, "alpha3": -1, "beta3": c3}
@@ -336,20 +344,23 @@ def real(draw):
 
 def plane(draw):
     """Two dimensions: the cubic equation on a small torus, a pumped spot, and real patterns."""
-    kind = draw.pick("cubic", "cubic", "spot", "pattern")
-    if kind == "cubic":
+    kind = draw.pick("cubic", "cubic", "turbulent", "spot", "spot", "pattern", "pattern")
+    if kind in ("cubic", "turbulent"):
         c1, c3 = draw.between(0.8, 2.5), draw.between(0.5, 1.6)
         grid = Periodic((0, draw.between(7, 9), 20), (0, draw.between(6, 8), 16))
+        if kind == "turbulent":
+            c1, c3 = draw.between(1.5, 2.5), draw.between(1.8, 2.5)
+            grid = Periodic((0, draw.between(10, 11), 32), (0, draw.between(9.5, 10.5), 30))
         model = Model(
             grid,
             1 - (1 + 1j * c1) * (grid.k[0] ** 2 + grid.k[1] ** 2),
             lambda u, t: (1j * c3 - 1) * power(u) * u,
-            0.1,
+            0.07,
             [*shifts(grid), phase()],
         )
         equation = {"alpha1": 1, "beta1": c1, "alpha2": 1, "alpha3": -1, "beta3": c3}
         start = f"1 + {draw.ripple(grid, 0.1)}"
-        return draw.problem(model, equation, start, draw.pick(150, 300), 0.04)
+        return draw.problem(model, equation, start, draw.pick(150, 300), 0.025)
     if kind == "spot":
         detuning, pump, drift = draw.between(0, 1.5), draw.spread(0.05, 1), draw.pick(0, 0.4)
         grid = Periodic((-np.pi, 2 * np.pi, draw.pick(16, 18)), (-np.pi, 2 * np.pi, 16))
