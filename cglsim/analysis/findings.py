@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from cglsim.dynamics.diagnosis.wording import listed
 from cglsim.jobs.records import Record
 
 if TYPE_CHECKING:
@@ -16,20 +17,15 @@ _MOST_CAUSES = 2
 
 def trajectory_findings(attrs: Mapping[str, Any], is_dynamics: bool = False) -> Record:
     """A study's `dynamics` is there to show how the state develops, so it need not settle."""
-    subject, advice = "the dynamics: " * is_dynamics, attrs["advice"].splitlines()
-    if attrs["status"] != "ok":
-        outcome = attrs["reason"]
-    elif is_dynamics and "transient" in attrs["doubts"].split():
-        outcome, advice = (
-            "still developing at its end",
-            [a for a in advice if not a.startswith("transient:")],
-        )
-    else:
-        outcome = f"{attrs['regime'].replace('_', ' ')}: {attrs['reason']}"
+    advice = attrs["advice"].splitlines()
+    subject = "In the run under `dynamics`, the" if is_dynamics else "The"
+    outcome = f"{subject} regime is `{attrs['regime']}`. {attrs['reason']}"
+    if is_dynamics and "transient" in attrs["doubts"].split():
+        outcome = "The run under `dynamics` is still developing at its end."
+    if is_dynamics:
+        advice = [f"the dynamics: {line}" for line in advice if not line.startswith("transient:")]
     notes = [attrs["initial_note"]] if "initial_note" in attrs else []
-    return Record(
-        findings=[subject + outcome, *notes], warnings=[subject + line for line in advice]
-    )
+    return Record(findings=[outcome, *notes], warnings=advice)
 
 
 def sweep_findings(table: pd.DataFrame, swept: list[str], shape: list[int]) -> Record:
@@ -37,12 +33,7 @@ def sweep_findings(table: pd.DataFrame, swept: list[str], shape: list[int]) -> R
         where = ", ".join(f"{name} = {_short(rows[name].iloc[0])}" for name in swept)
         return f"at {where}" if len(rows) == 1 else f"at {len(rows)} points, such as {where}"
 
-    counts = table.regime.mask(table.status == "failed", "failed").value_counts()
-    listed = ", ".join(f"{n} {str(name).replace('_', ' ')}" for name, n in counts.items())
-    doubtful = int(table.doubts.ne("").sum())
-    points = f"{len(table)} points"
-    points += f" computed of {' × '.join(map(str, shape))}" * (len(table) < math.prod(shape))
-    record = Record(findings=[f"{points}: {listed}" + f"; {doubtful} doubtful" * bool(doubtful)])
+    record = Record(findings=[_regimes_of_a_sweep(table, shape)])
     for status in ("diverged", "failed"):
         lost = table[table.status == status]
         causes = lost.message.where(lost.message != "", lost.reason)
@@ -62,31 +53,47 @@ def sweep_findings(table: pd.DataFrame, swept: list[str], shape: list[int]) -> R
     return record
 
 
+def _regimes_of_a_sweep(table: pd.DataFrame, shape: list[int]) -> str:
+    counts = table.regime.mask(table.status == "failed", "failed").value_counts()
+    regimes = listed([f"{str(name).replace('_', ' ')} ({n})" for name, n in counts.items()])
+    points = "The one point" if len(table) == 1 else f"The {len(table)} points"
+    if len(table) < math.prod(shape):
+        points += f" computed of {' × '.join(map(str, shape))}"
+    text = f"{points} came out as {regimes}."
+    if doubtful := int(table.doubts.ne("").sum()):
+        text += f" {doubtful} {'is' if doubtful == 1 else 'are'} in doubt."
+    return text
+
+
 def convergence_findings(table: pd.DataFrame) -> Record:
-    parts = [f"{len(table)} runs of {', '.join(table.method.unique())}"]
+    parts = [
+        f"The errors were measured in {len(table)} runs of {listed([*table.method.unique()])}."
+    ]
     orders = table.dropna(subset="order").groupby("method", sort=False).order.last()
     if len(orders):
-        parts.append("orders " + ", ".join(f"{name} {order:.1f}" for name, order in orders.items()))
+        each = listed([f"{order:.1f} for {name}" for name, order in orders.items()])
+        parts.append(f"The observed order of convergence is {each}.")
     if table.error.notna().any():
-        parts.append(f"errors down to {table.error.min():.1e}")
+        parts.append(f"The smallest relative error is {table.error.min():.1e}.")
     if "agrees" in table and (compared := table.agrees.count()):
-        parts.append(f"{table.agrees.sum()} of {compared} published rows agree")
-    record = Record(findings=["; ".join(parts)])
+        parts.append(f"{table.agrees.sum()} of {compared} published rows agree.")
+    record = Record(findings=[" ".join(parts)])
     if len(lost := table[table.status == "diverged"]):
         most = lost.groupby("method", sort=False).steps.max()
-        listed = ", ".join(f"{name} with up to {steps} steps" for name, steps in most.items())
+        each = listed([f"{name} with up to {steps} steps" for name, steps in most.items()])
         cause = (
             "too long a step" if table.reference_error.notna().all() else "the equation or the step"
         )
-        record.findings.append(f"{len(lost)} diverged, from {cause}: {listed}")
+        record.findings.append(f"{len(lost)} of the runs diverged, because of {cause}: {each}.")
     if table.reference_error.isna().any():
         record.warnings.append(
-            "reference: it or its check diverged, failed or is 0; errors are missing or unchecked"
+            "reference: The reference solution, or the run that checks it, diverged, failed or "
+            "is 0. So the errors are missing or unchecked."
         )
     for note, rows in table[table.order_note != ""].groupby("order_note", sort=False):
         lowest = rows.groupby("method", sort=False).order.min()
-        listed = ", ".join(f"{name} shows {order:.1f}" for name, order in lowest.items())
-        record.warnings.append(f"order: {listed}: {note}")
+        each = listed([f"{name} shows {order:.1f}" for name, order in lowest.items()])
+        record.warnings.append(f"order: An order is lower than the method's own ({each}): {note}.")
     return record
 
 

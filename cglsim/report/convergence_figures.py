@@ -14,9 +14,17 @@ from cglsim.report.style import GREY, Drawing, literal, method_style, spread, sy
 _MOST_PANELS = 6
 _HOLLOW = "Hollow markers are errors that the reference cannot resolve."
 _DIAGRAMS = {
-    "work_precision": ("seconds", "integration time (s)", "Error against time."),
-    "convergence": ("steps", "steps", "Error against steps. × marks a run that diverged."),
-    "tolerance": ("tolerance", "tolerance", "Error against tolerance."),
+    "work_precision": (
+        "seconds",
+        "integration time (s)",
+        "The error of each run against its computing time.",
+    ),
+    "convergence": (
+        "steps",
+        "steps",
+        "The error against the number of steps. × marks a run that diverged.",
+    ),
+    "tolerance": ("tolerance", "tolerance", "The error against the tolerance of variable steps."),
 }
 
 

@@ -177,7 +177,7 @@ def test_findings_tell_of_divergence_and_of_a_low_order_and_not_of_a_wanted_tran
         return current_record(tabulated(write(tmp_path / "s.yaml", small(**changes)), tmp_path))
 
     lost = record(sweep={"equation.alpha3": [1, 2]}, dynamics={"time": {"steps": 10}})
-    assert "2 points: 2 diverged" in lost.findings
+    assert "The 2 points came out as diverged (2)." in lost.findings
     assert any(
         line.startswith("diverged at 2 points, such as alpha3 = 1: ") for line in lost.warnings
     )
