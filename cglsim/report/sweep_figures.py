@@ -69,7 +69,7 @@ def _maps(layout: SweepLayout, slices: _Slices, names: list[str], note: str) -> 
     return look.drawing(
         "maps",
         figure,
-        "Each map shows a quantity over the last part of each run. A white cell has no such number.",
+        "A map shows a quantity over the last part of each run. A white cell has no such number.",
         note + " Each cell shows the nearest point that was computed." * layout.refined,
     )
 
