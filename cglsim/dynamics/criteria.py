@@ -38,3 +38,21 @@ MOST_AMPLIFICATION = 4
 PREDICTABILITY_HORIZON = 12
 # In single precision, an error below this for each step may be round-off.
 SINGLE_ROUND_OFF = 1e-6
+
+# Equilibria
+
+# An equilibrium further than this fraction of max|u| from a run's state says nothing about the run.
+EQUILIBRIUM_REACH = 0.3
+# A symmetry that moves a state less than this, beyond what the others do, does not count for it.
+DEGENERATE_SYMMETRY = 1e-6
+# A field or a ripple that Newton's method has shrunk to this fraction is tried as exactly 0.
+VANISHED = 1e-6
+# An eigenvalue has converged once its error is below this fraction of the equation's rates.
+CONVERGED_EIGENVALUE = 1e-7
+# A growth rate of 0 shows a neutral state only if its error is below this fraction of those rates.
+NEUTRAL_WITHIN = 0.02
+
+
+def is_hidden_by_round_off(growth_rate: float, move: float, rate: float) -> bool:
+    """Round-off hides a growth rate that it moves visibly, against itself and the other rates."""
+    return bool(move > 1e-2 * abs(growth_rate) and move > 1e-4 * rate)

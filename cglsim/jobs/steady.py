@@ -3,78 +3,102 @@
 from __future__ import annotations
 
 import json
+import warnings
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cglsim.compute.machine import blas_on_one_thread
+from cglsim.dynamics import budgets
+from cglsim.dynamics.attractors import GrowthRate, Stability
+from cglsim.dynamics.criteria import EQUILIBRIUM_REACH
+from cglsim.dynamics.equilibria.finding import distance_between
+from cglsim.dynamics.equilibria.solving import solve
+from cglsim.dynamics.equilibria.stability import spectrum_of
 from cglsim.dynamics.symmetries import symmetries_of
 from cglsim.simulation.running import Run
 from cglsim.spec.errors import SpecError
 from cglsim.spec.observable_names import of_field
-from cglsim.stability.grid_error import checked_spectrum
-from cglsim.stability.newton import nearest_wave, newton
 from cglsim.store.format import RunData
 from cglsim.system.operator import Operator
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_ON_A_WAVE = 0.02
-
 
 def find_steady_state(run: Run) -> xr.Dataset:
     spec = run.spec
     if not spec.is_autonomous():
         raise SpecError("with noise, or a term in t, no state is steady", "equation")
-    start = _guess(run)
+    guess, scale = _guess(run)
     with blas_on_one_thread():
         operator = Operator(spec, run.threads)
-        symmetries, size = symmetries_of(operator), np.abs(start).max() or 1
-        wave = nearest_wave(symmetries, start)
-        # Beside a wave, the shift and the phase are all but the same symmetry, which slows Newton.
-        frame, converged = newton(
-            operator, symmetries, wave if np.abs(wave - start).max() < _ON_A_WAVE * size else start
+        symmetries = symmetries_of(operator, float(np.abs(guess).max()) or 1.0)
+        solution = solve(operator, symmetries, guess, budgets.STEADY_STATE_PRODUCTS)
+        frame = solution.at
+        if not solution.converged:
+            raise _no_state(f"the residual stays at {frame.relative_residual:.2g}")
+        spectrum = spectrum_of(frame)
+        frequencies, speeds = frame.significant_rates()
+    growth, distance = spectrum.growth, distance_between(symmetries, frame.u, guess, scale)
+    if not frame.u.any() and distance > EQUILIBRIUM_REACH and growth.stability is Stability.UNSTABLE:
+        raise _no_state(
+            f"the residual stays at {growth.value:.2g} of u, which only shrinks to the unstable "
+            "state 0"
         )
-        if not converged:
-            raise SpecError(
-                f"Newton's method did not converge: the residual stays at {frame.misfit:.2g}. "
-                "No steady or travelling state is near; start from a closer guess"
-            )
-        spectrum = checked_spectrum(frame)
-        speeds = dict(zip(("speed", "speed_y", "speed_z"), frame.real_speeds(), strict=False))
-    fields = dict(zip(spec.field_names, frame.u, strict=True))
-    numbers = {
-        **{
-            of_field("frequency", n): w
-            for n, w in zip(fields, frame.real_frequencies(), strict=True)
-        },
-        **speeds,
-        **{
-            of_field("mass", name): mass
-            for name, mass in zip(fields, spec.masses(frame.u), strict=True)
-        },
-        "residual": frame.misfit,
-        "growth_rate": spectrum.growth_rate,
-        "growth_rate_error": spectrum.error,
-        "distance": np.abs(frame.u - start).max() / size,
+    _warn_of(growth)
+    numbers = dict(zip(("speed", "speed_y", "speed_z"), speeds, strict=False))
+    for name, frequency, mass in zip(
+        spec.field_names, frequencies, spec.masses(frame.u), strict=True
+    ):
+        numbers |= {of_field("frequency", name): frequency, of_field("mass", name): mass}
+    numbers |= {
+        "residual": frame.relative_residual,
+        "growth_rate": growth.value,
+        "growth_rate_error": growth.error,
+        "distance": distance,
     }
-    variables = {name: (spec.coordinates, values) for name, values in fields.items()}
+    variables = {n: (spec.coordinates, u) for n, u in zip(spec.field_names, frame.u, strict=True)}
     variables |= {n: ((n,), a.nodes) for n, a in zip(spec.coordinates, spec.axes(), strict=True)}
     variables["eigenvalues"] = (("mode",), spectrum.eigenvalues)
     attrs = {name: float(value) for name, value in numbers.items()}
-    return RunData(variables, attrs | {"spec": json.dumps(spec.as_written())}).to_dataset()
+    words = {"stability": growth.stability.value, "spec": json.dumps(spec.as_written())}
+    return RunData(variables, attrs | words).to_dataset()
 
 
-def _guess(run: Run) -> np.ndarray:
-    if run.initial is not None:
-        return np.array(
-            np.broadcast_to(run.initial, (run.spec.equation.fields, *run.spec.shape)), complex
+def _no_state(seen: str) -> SpecError:
+    return SpecError(
+        f"Newton's method did not converge: {seen}. No steady or travelling state is near; "
+        "start from a closer guess"
+    )
+
+
+def _warn_of(growth: GrowthRate) -> None:
+    found = f"the growth rate, {growth.value:.3g} ± {growth.error:.2g}"
+    if growth.stability is Stability.ILL_CONDITIONED:
+        message = (
+            f"ill_conditioned: round-off hides {found}. The flow amplifies disturbances enormously "
+            "before they decay or leave, so any noise matters. A shorter interval or a weaker "
+            "drift would show the rate"
         )
+    elif growth.stability is Stability.UNCONFIRMED:
+        message = f"unconfirmed: {found}, does not show whether the state is stable"
+    else:
+        return
+    warnings.warn(f"This state is in doubt. {message}", stacklevel=4)
+
+
+def _guess(run: Run) -> tuple[np.ndarray, float]:
+    """Return the first guess, and the greatest |u| on the way to it."""
+    if run.initial is not None:
+        shape = (run.spec.equation.fields, *run.spec.shape)
+        guess = np.array(np.broadcast_to(run.initial, shape), complex)
+        return guess, float(np.abs(guess).max())
     run.checked = False
     result = run.in_memory()
     if result.attrs["status"] != "ok":
         raise SpecError(
             f"the run diverged at t = {result.attrs['diverged_at']:.6g}, so it gives no guess"
         )
-    return result.final_state().astype(complex)
+    scale = max(np.abs(result[name]).max() for name in result.attrs["fields"])
+    return result.final_state().astype(complex), float(scale)

@@ -1,0 +1,137 @@
+"""Newton's method for a relative equilibrium, from a given state and without a matrix.
+
+Each step solves PJP·s = −residual by GMRES, in the co-moving frame of the iterate. The
+preconditioner is the inverse of K, or near a plane wave that of the wave's own Jacobian.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+
+from cglsim.dynamics.criteria import VANISHED
+from cglsim.dynamics.equilibria.blocks import Blocks, contrasts, nearest_wave
+from cglsim.dynamics.equilibria.frame import CoMovingFrame, inverse_of_linear_part
+from cglsim.dynamics.newton import SLACK, LinearMap, Outcome, Solution, gmres, newton
+from cglsim.dynamics.symmetries import Symmetries
+from cglsim.system.operator import Operator
+
+_NEARLY_FLAT = 0.25  # a field of less contrast is treated as a modulus and a phase
+_UNDERFLOW = 1e-100  # the square of a smaller field is soon lost
+
+
+def solve(
+    operator: Operator, symmetries: Symmetries, u: np.ndarray, work: int, reach: float = math.inf
+) -> Solution[CoMovingFrame]:
+    """Spend at most `work` Jacobian–vector products, and move no value by more than `reach`."""
+    u = u.real + 0j if operator.real else np.asarray(u, complex)
+    if operator.spec.dealias:
+        u = operator.dealiased(u)
+    with np.errstate(all="ignore"):
+        problem = _Equilibrium(operator, symmetries, u, work, reach)
+        solution = newton(problem, problem.start, most_steps=60, look_ahead=4)
+        if solution.converged:
+            solution = Solution(problem.simplified(solution.at), Outcome.CONVERGED)
+    solution.at.linearise()
+    return solution
+
+
+class _Equilibrium:
+    """Implements `newton.Problem`."""
+
+    def __init__(
+        self, operator: Operator, symmetries: Symmetries, u: np.ndarray, work: int, reach: float
+    ) -> None:
+        self._operator = operator
+        self._symmetries = symmetries
+        self._work = work
+        self._reach = reach
+        self._most_per_solve = max(work // 4, 200)
+        self._near_a_wave = True
+        self.start = self._frame(self._cleared(u, _peaks(u) < _UNDERFLOW))
+
+    def residual(self, at: CoMovingFrame) -> float:
+        return float(np.linalg.norm(at.residual))
+
+    def tolerance(self, at: CoMovingFrame) -> float:
+        return at.round_off * float(np.linalg.norm(at.u))
+
+    def correction(self, at: CoMovingFrame, accuracy: float) -> np.ndarray | None:
+        if self._work <= 0:
+            return None
+        precondition = self._inverse_about_wave(at) or self._inverse_of_k
+        at.linearise()
+        most = min(self._work, self._most_per_solve)
+        step = gmres(at.deflated, -at.residual, accuracy, most, precondition)
+        self._work -= step.products
+        if not step.converged and step.products >= most:
+            self._work = 0 if step.residual > 0.1 else self._work
+        return step.x
+
+    def moved(self, at: CoMovingFrame, step: np.ndarray) -> CoMovingFrame:
+        change = at.state(step)
+        u = at.u + change
+        if not (self._operator.real or self._operator.spec.dealias):
+            for field in np.flatnonzero((contrasts(at.u) < _NEARLY_FLAT) & (_peaks(at.u) > 0)):
+                # A slow change of the phase is a turn: added as it is, it would raise the modulus.
+                ratio = change[field] / at.u[field]
+                if np.abs(ratio.real).max() < _NEARLY_FLAT and self._symmetries.charges.size:
+                    u[field] = at.u[field] * (1 + ratio.real) * np.exp(1j * ratio.imag)
+        return self._frame(self._cleared(u, _peaks(u) < VANISHED * _peaks(self.start.u)))
+
+    def is_near(self, at: CoMovingFrame) -> bool:
+        return not np.abs(at.u - self.start.u).max() > self._reach
+
+    def simplified(self, at: CoMovingFrame) -> CoMovingFrame:
+        """Remove what is too small to show in the residual: a dying field, or a wave's ripple."""
+        dying = _peaks(at.state(at.residual)) > VANISHED * at.rate * _peaks(at.u)
+        at = self._if_solution(self._cleared(at.u, dying), at)
+        if contrasts(at.u).max() < VANISHED:
+            wave = nearest_wave(self._symmetries, at.u)
+            if (_peaks(wave - at.u) <= VANISHED * _peaks(at.u)).all():
+                at = self._if_solution(wave, at)
+        return at
+
+    def _if_solution(self, u: np.ndarray, otherwise: CoMovingFrame) -> CoMovingFrame:
+        if np.array_equal(u, otherwise.u):
+            return otherwise
+        frame = self._frame(u)
+        return frame if self.residual(frame) <= SLACK * self.tolerance(frame) else otherwise
+
+    def _frame(self, u: np.ndarray) -> CoMovingFrame:
+        return CoMovingFrame(self._operator, self._symmetries, u)
+
+    def _cleared(self, u: np.ndarray, fields: np.ndarray) -> np.ndarray:
+        """Set to 0 those of these fields that the equation then leaves at exactly 0."""
+        while (fields & (_peaks(u) > 0)).any():
+            cleared = u.copy()
+            cleared[fields] = 0
+            fed = fields & (_peaks(self._operator(cleared)) != 0)
+            if not fed.any():
+                return cleared
+            fields = fields & ~fed
+        return u
+
+    @functools.cached_property
+    def _inverse_of_k(self) -> LinearMap:
+        self.start.linearise()
+        return inverse_of_linear_part(self.start)
+
+    def _inverse_about_wave(self, at: CoMovingFrame) -> LinearMap | None:
+        if not (self._near_a_wave and contrasts(at.u).max() < _NEARLY_FLAT):
+            return None
+        wave = nearest_wave(self._symmetries, at.u)
+        for field, own in zip(wave, at.u, strict=True):
+            field *= np.abs(own).mean() / (np.abs(field).max() or 1)
+        blocks = Blocks(at.about(wave))
+        if at is self.start and not blocks.are_exact():
+            self._near_a_wave = False
+            return None
+        inverse = blocks.inverse(at.u, at.relative_residual + 1e4 * at.round_off)
+        return lambda vector: at.projected(inverse(vector))
+
+
+def _peaks(u: np.ndarray) -> np.ndarray:
+    return np.asarray(np.abs(u).reshape(len(u), -1).max(axis=1))

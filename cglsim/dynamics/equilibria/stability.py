@@ -1,0 +1,114 @@
+"""The spectrum of a relative equilibrium, by the cheapest method that covers every mode."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+
+import numpy as np
+from scipy.fft import next_fast_len
+
+from cglsim.dynamics import budgets
+from cglsim.dynamics.attractors import GrowthRate
+from cglsim.dynamics.criteria import CONVERGED_EIGENVALUE, NEUTRAL_WITHIN
+from cglsim.dynamics.equilibria.blocks import exact_blocks
+from cglsim.dynamics.equilibria.bounds import bounds_of
+from cglsim.dynamics.equilibria.dense import dense_spectrum
+from cglsim.dynamics.equilibria.frame import CoMovingFrame
+from cglsim.dynamics.equilibria.krylov import krylov_spectrum
+from cglsim.dynamics.equilibria.solving import solve
+from cglsim.dynamics.equilibria.spectrum import Spectrum
+from cglsim.space import Axis
+from cglsim.space.regrid import regrid
+from cglsim.spec.errors import SpecError
+from cglsim.system.operator import Operator
+
+_FINER = 1.25
+
+
+def spectrum_on_grid(
+    frame: CoMovingFrame, work: int = budgets.SPECTRUM_PRODUCTS, every_unstable: bool = False
+) -> Spectrum:
+    """Return the spectrum of the discrete equation, with an error that leaves the grid's out.
+
+    A large problem gives only its rightmost few eigenvalues, unless `every_unstable` is wanted.
+    """
+    frame.linearise()
+    if not math.isfinite(frame.rate):  # a term has a kink at this state, and so no Jacobian
+        nothing = np.empty(0, complex)
+        growth = GrowthRate(0.0, 0.0, confirmed=False)
+        return Spectrum(growth, nothing, nothing.__getitem__, np.zeros(2 * frame.u.size))
+    if blocks := exact_blocks(frame):
+        return blocks.spectrum()
+    bounds = bounds_of(frame)
+    spectrum = dense_spectrum(frame, bounds) or krylov_spectrum(frame, bounds, work, every_unstable)
+    return _with_error(spectrum, 0.0, frame.rate)
+
+
+def spectrum_of(frame: CoMovingFrame, work: int = budgets.SPECTRUM_PRODUCTS) -> Spectrum:
+    """Return the spectrum, with the grid's own error in that of the growth rate.
+
+    Unless the state and its leading mode are resolved almost to round-off, both are found again on
+    a finer grid. The change is doubled, which covers a method of fourth order.
+    """
+    spectrum = spectrum_on_grid(frame, work)
+    growth, axes = spectrum.growth, frame.operator.spec.axes()
+    if growth.ill_conditioned or not growth.confirmed:
+        return spectrum
+    mode = np.concatenate([frame.state(spectrum.mode.real), frame.state(spectrum.mode.imag)])
+    tail = max(_tail(frame, axes, frame.u), _tail(frame, axes, mode))
+    if tail <= CONVERGED_EIGENVALUE:
+        return _with_error(spectrum, tail * frame.rate, frame.rate)
+    try:
+        finer = spectrum_on_grid(_on_finer_grid(frame, work), work).growth
+    except SpecError:  # the equation has no value at one of the new nodes
+        return _with_error(spectrum, tail * frame.rate, frame.rate)
+    if finer.ill_conditioned:
+        hidden = dataclasses.replace(growth, error=finer.error, ill_conditioned=True)
+        return dataclasses.replace(spectrum, growth=hidden)
+    return _with_error(spectrum, 2 * abs(finer.value - growth.value), frame.rate)
+
+
+def _with_error(spectrum: Spectrum, more: float, rate: float) -> Spectrum:
+    """A wide error about 0 does not show that a state is neutral."""
+    growth = spectrum.growth
+    error = float(growth.error + more)
+    decides = error < abs(growth.value) or error <= NEUTRAL_WITHIN * rate
+    growth = dataclasses.replace(growth, error=error, confirmed=growth.confirmed and decides)
+    return dataclasses.replace(spectrum, growth=growth)
+
+
+def _tail(frame: CoMovingFrame, axes: list[Axis], values: np.ndarray) -> float:
+    """Return the fraction of the values that the finest modes hold, or that differences get wrong."""
+    tail, finest = 0.0, min(frame.operator.spec.kept_fineness(), 1)
+    for dim, axis in enumerate(axes, start=1):
+        coefficients = np.abs(axis.coefficients(np.moveaxis(values, dim, -1)))
+        sizes = coefficients.reshape(-1, axis.fineness.size).max(axis=0)
+        weights = (axis.fineness > 0.7 * finest) | (axis.truncation > 1e-12)
+        tail = max(tail, float((weights * sizes).max() / (sizes.max() or 1)))
+    return tail
+
+
+def _on_finer_grid(frame: CoMovingFrame, work: int) -> CoMovingFrame:
+    spec = frame.operator.spec
+    domain = tuple(
+        written.model_copy(update={"points": _more_points(axis)})
+        for written, axis in zip(spec.domain, spec.axes(), strict=True)
+    )
+    threads = frame.operator.system.machine.threads
+    operator = Operator(spec.model_copy(update={"domain": domain}), threads)
+    symmetries = dataclasses.replace(frame.symmetries, shape=operator.shape)
+    u = regrid(frame.u, spec.axes(), operator.spec.axes())
+    # Where it stalls, as beside a pulse that only the grid pins, its best iterate serves.
+    reach = 0.1 * np.abs(u).max()
+    return solve(operator, symmetries, u, min(work, budgets.NEWTON_PRODUCTS), reach).at
+
+
+def _more_points(axis: Axis) -> int:
+    points = math.ceil(_FINER * axis.points)
+    if axis.periodic:
+        return int(next_fast_len(points, real=True))
+    if points >= axis.point_limits[1]:
+        points = math.floor(axis.points / _FINER)
+    # A node in the middle pins a pulse the other way round from a gap there.
+    return points + (points - axis.points + 1) % 2
