@@ -13,5 +13,5 @@ MOST_EIGENVALUES = 96
 
 
 def largest_matrix(dimensions: int) -> int:
-    """In 1D a pulse's eigenvalues lie beside a dense band, which Arnoldi's method resolves badly."""
+    """In 1D a pulse's eigenvalues lie beside a dense band, where Arnoldi's method is slow."""
     return 4200 if dimensions == 1 else 1400

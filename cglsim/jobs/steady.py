@@ -41,7 +41,11 @@ def find_steady_state(run: Run) -> xr.Dataset:
         spectrum = spectrum_of(frame)
         frequencies, speeds = frame.significant_rates()
     growth, distance = spectrum.growth, distance_between(symmetries, frame.u, guess, scale)
-    if not frame.u.any() and distance > EQUILIBRIUM_REACH and growth.stability is Stability.UNSTABLE:
+    if (
+        not frame.u.any()
+        and distance > EQUILIBRIUM_REACH
+        and growth.stability is Stability.UNSTABLE
+    ):
         raise _no_state(
             f"the residual stays at {growth.value:.2g} of u, which only shrinks to the unstable "
             "state 0"

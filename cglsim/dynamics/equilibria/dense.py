@@ -205,7 +205,9 @@ def _second_order(
     symbol = bounds.symbol[:, basis.dropped].ravel()
     tree = KDTree(np.column_stack([symbol.real, np.abs(symbol.imag)]))
     gaps = tree.query(np.column_stack([values.real, np.abs(values.imag)]))[0]
-    residuals = [np.linalg.norm(on_parts(feeding.dot, vectors), axis=0) for vectors in (left, right)]
+    residuals = [
+        np.linalg.norm(on_parts(feeding.dot, vectors), axis=0) for vectors in (left, right)
+    ]
     squares = np.maximum(*residuals) ** 2
     return np.asarray(squares / np.maximum(gaps - bounds.coupling, np.sqrt(squares) + 1e-300))
 

@@ -123,7 +123,7 @@ def _converged(ritz: RitzValues) -> list[int]:
     moduli = np.abs(ritz.values)
     good = (ritz.residuals <= _RITZ_TOLERANCE * moduli) & (moduli > 1e-10 * ritz.norm)
     count = int(np.argmin(np.append(good, False)))
-    return list(range(min(count, max(_WANTED, np.count_nonzero(moduli > 1) + 2))))
+    return list(range(min(count, max(_WANTED, int((moduli > 1).sum()) + 2))))
 
 
 def _search(

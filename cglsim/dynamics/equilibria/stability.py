@@ -79,7 +79,7 @@ def _with_error(spectrum: Spectrum, more: float, rate: float) -> Spectrum:
 
 
 def _tail(frame: CoMovingFrame, axes: list[Axis], values: np.ndarray) -> float:
-    """Return the fraction of the values that the finest modes hold, or that differences get wrong."""
+    """Return the fraction of the values in the finest modes, or in those that are inexact."""
     tail, finest = 0.0, min(frame.operator.spec.kept_fineness(), 1)
     for dim, axis in enumerate(axes, start=1):
         coefficients = np.abs(axis.coefficients(np.moveaxis(values, dim, -1)))
