@@ -15,3 +15,11 @@ MOST_EIGENVALUES = 96
 def largest_matrix(dimensions: int) -> int:
     """In 1D a pulse's eigenvalues lie beside a dense band, where Arnoldi's method is slow."""
     return 4200 if dimensions == 1 else 1400
+
+
+# The period of a drive
+
+# The most oscillations of a drive that one period may hold.
+DRIVE_CYCLES = 4096
+# The most periods of the sampled formulas that are tried on the operator.
+DRIVE_CANDIDATES = 8

@@ -56,3 +56,13 @@ NEUTRAL_WITHIN = 0.02
 def is_hidden_by_round_off(growth_rate: float, move: float, rate: float) -> bool:
     """Round-off hides a growth rate that it moves visibly, against itself and the other rates."""
     return bool(move > 1e-2 * abs(growth_rate) and move > 1e-4 * rate)
+
+
+# The properties of the equation
+
+# F is the same at two times if it differs by less than this fraction of its size.
+SAME_DRIVE = 1e-12
+# An equation keeps the mass if Re ∫ū·F is below this fraction of ∫|ū·F|.
+KEPT_MASS = 1e-9
+# Two waves are damped alike if their growth rates differ by less than this fraction of |F′|.
+SAME_DAMPING = 1e-7

@@ -17,6 +17,7 @@ from fractions import Fraction
 import numpy as np
 
 from cglsim.system.operator import Operator
+from cglsim.system.timed_part import telling_times
 
 _BROKEN = 1e-11  # of the size of F; round-off is far below
 _TRIAL_SIZES = (1e-6, 1e-2, 1.0, 50.0)
@@ -156,9 +157,12 @@ class Symmetries:
         return generators
 
 
-def symmetries_of(operator: Operator, size: float = 1.0) -> Symmetries:
-    """Find the symmetries by trial on random states, one of which has this typical size."""
-    trials = _Trials(operator, size)
+def symmetries_of(operator: Operator, size: float = 1.0, start: float = 0.0) -> Symmetries:
+    """Find the symmetries that hold from the time `start` on, by trial on random states.
+
+    One of those has this typical size.
+    """
+    trials = _Trials(operator, size, start)
     fields = operator.shape[0]
     twists = {axis: _twist(operator, trials, axis, size) for axis in operator.gradients}
     kept = {axis: twist for axis, twist in twists.items() if twist is not None}
@@ -175,13 +179,14 @@ def symmetries_of(operator: Operator, size: float = 1.0) -> Symmetries:
 class _Trials:
     """States that are rough, to have every mode, and of all sizes, to lose no term by another."""
 
-    def __init__(self, operator: Operator, size: float) -> None:
+    def __init__(self, operator: Operator, size: float, start: float) -> None:
         self._operator = operator
         parts = np.random.default_rng(0).normal(size=(*operator.shape, 2))
         self._u = parts[..., 0] + 0j if operator.real else parts.view(complex)[..., 0]
-        self._settings = [(each, 0.0) for each in dict.fromkeys([*_TRIAL_SIZES, size])]
-        if not operator.autonomous:
-            self._settings += [(size, time) for time in 0.0137 * 13.0 ** np.arange(7)]
+        self.times = telling_times(operator.spec, start, start + operator.spec.time.end)
+        sizes = dict.fromkeys([*_TRIAL_SIZES, size])
+        self._settings = [(each, self.times[0]) for each in sizes]
+        self._settings += [(size, time) for time in self.times[1:]]
 
     def __iter__(self) -> Iterator[tuple[np.ndarray, float, np.ndarray]]:
         """Yield u, t and F(u, t). A term may overflow on a state that no run would reach."""
@@ -212,16 +217,16 @@ def _twist(operator: Operator, trials: _Trials, axis: int, size: float) -> np.nd
         return plain
     if operator.real:
         return None
-    twist = _proposed_twist(operator, axis, size)
+    twist = _proposed_twist(operator, axis, size, trials.times[0])
     return twist if twist.any() and is_symmetry(twist) else None
 
 
-def _proposed_twist(operator: Operator, axis: int, size: float) -> np.ndarray:
+def _proposed_twist(operator: Operator, axis: int, size: float, time: float) -> np.ndarray:
     """On a uniform state, a twisted shift needs ∂F/∂x + Σ κ_f·(F′(u)·iu_f − iF_f) = 0."""
     fields = operator.shape[0]
     values = size * np.exp(1j * np.arange(1, fields + 1)) * np.linspace(0.7, 0.4, fields)
     u = values.reshape(-1, *[1] * (len(operator.shape) - 1)) * np.ones(operator.shape)
-    rhs = operator(u, 0.0137)
+    rhs = operator(u, time)
     defects, slope = _phase_defects(operator, u, rhs), operator.gradients[axis](rhs)
     if not (np.isfinite(defects).all() and np.isfinite(slope).all()):
         return np.zeros(fields)

@@ -54,8 +54,7 @@ def is_real(operator: Operator, times: Sequence[float]) -> bool:
 def require_real(operator: Operator, build: Callable[[RunSpec], Operator]) -> None:
     """Refuse an equation that is not real. `build` gives another one's operator, unchecked."""
     spec = operator.spec
-    step = spec.time.step_length() if spec.time.steps else spec.time.end / 2**16
-    times = telling_times(spec, 0.0, spec.time.end, step)
+    times = telling_times(spec, 0.0, spec.time.end)
     if is_real(operator, times) and _has_real_parts(operator):
         return
     keys = (key for key, alone in _each_key_alone(spec) if not is_real(build(alone), times))

@@ -18,7 +18,8 @@ from cglsim.spec.run import RunSpec
 from cglsim.spec.trees import Tree, nodes, values_of
 
 _FEWEST_TIMES, _MOST_TIMES, _TIMES_AT_ONCE = 2**11, 2**20, 2**13
-_ANY_FRACTIONS = np.array([0.1373, 0.5219, 0.9067])
+_GUESSED_STEPS = 2**15  # of a run with variable steps
+_ANY_FRACTIONS = np.sqrt([0.019, 0.273, 0.821])
 
 
 def dense_times(start: float, stop: float, step: float) -> np.ndarray:
@@ -28,7 +29,10 @@ def dense_times(start: float, stop: float, step: float) -> np.ndarray:
         # An irrational spacing, which cannot keep in step with the gaps between kicks.
         return np.arange(start, stop, (stop - start) * math.sqrt(1.1) / _MOST_TIMES)
     spacing = step / 2 / math.ceil(_FEWEST_TIMES / half_steps)
-    return spacing * np.arange(math.ceil(start / spacing), math.floor(stop / spacing) + 1)
+    times = spacing * np.arange(math.ceil(start / spacing), math.floor(stop / spacing) + 1)
+    # A few between them, in case the drive keeps in step with these.
+    between = times[0] + spacing * np.sqrt(np.arange(0.3, 64))
+    return np.sort(np.concatenate([times, between]), kind="stable")
 
 
 class TimedPart:
@@ -110,10 +114,11 @@ def sources_and_terms(spec: RunSpec) -> list[Tree]:
     return [total(own) for own in zip(*parts, strict=True)]
 
 
-def telling_times(spec: RunSpec, start: float, stop: float, step: float) -> list[float]:
-    """The times at which to try F for a gain, a source or an imaginary part."""
+def telling_times(spec: RunSpec, start: float, stop: float, step: float = 0.0) -> list[float]:
+    """The times at which to try F for a gain, a source, an imaginary part or a symmetry."""
     if not spec.timed_trees():
         return [start]
+    step = step or spec.time.end / (spec.time.steps or _GUESSED_STEPS)
     part = TimedPart(spec, 0.61 + 0.07 * np.arange(spec.equation.fields), start, stop)
     times = dense_times(start, stop, step)
     return part.telling_times(times, part(times))
