@@ -63,7 +63,7 @@ class Symmetries:
 
     def distance(self, u: np.ndarray, target: np.ndarray) -> float:
         """Return max |g·u − target|, for the g that fits best."""
-        return float(np.abs(self.moved(u, self.alignment(u, target)) - target).max())
+        return float(np.abs(self.aligned(u, target) - target).max())
 
     def alignment(
         self, u: np.ndarray, target: np.ndarray, near: np.ndarray | None = None
@@ -81,6 +81,16 @@ class Symmetries:
         least = min(misfit for misfit, _ in fits)
         as_good = 2 * least + 1e-12 * np.linalg.norm(goal)
         return next((amounts for misfit, amounts in fits if misfit <= as_good), fits[0][1])
+
+    def local_alignment(self, u: np.ndarray, target: np.ndarray, near: np.ndarray) -> np.ndarray:
+        """Return the amounts of the best g that the Gauss–Newton method reaches from this shift."""
+        if not len(self):
+            return np.zeros(0)
+        return self._refined(self.modes(u), self.modes(target), near[len(self.charges) :])[1]
+
+    def aligned(self, u: np.ndarray, target: np.ndarray) -> np.ndarray:
+        """Return the g·u that is closest to the target."""
+        return self.moved(u, self.alignment(u, target))
 
     def _likely_shifts(self, modes: np.ndarray, goal: np.ndarray, hint: np.ndarray) -> np.ndarray:
         """Return the peak of the correlation that is nearest the hint, and then the highest."""
@@ -112,10 +122,13 @@ class Symmetries:
         for number, charges in enumerate(self.charges):
             laps = math.lcm(*(_as_fraction(charge).denominator for charge in charges))
             angles = np.linspace(-np.pi * laps, np.pi * laps, 64 * laps, endpoint=False)
-            factors = np.exp(1j * np.outer(angles, charges))
-            best = (factors @ overlaps).real.argmax()
-            amounts[number] = angles[best]
-            overlaps = overlaps * factors[best]
+            angle = angles[(np.exp(1j * np.outer(angles, charges)) @ overlaps).real.argmax()]
+            for _ in range(3):  # to round-off, so that a plane wave needs no shift
+                turned = overlaps * np.exp(1j * angle * charges)
+                if (curvature := charges**2 @ turned.real) > 0:
+                    angle -= charges @ turned.imag / curvature
+            amounts[number] = angle
+            overlaps = overlaps * np.exp(1j * angle * charges)
         cells = np.divide(self.lengths, [self.shape[axis + 1] for axis in self.shifts])
         longest = np.concatenate([np.full(turns, np.inf), cells])
         for _ in range(_REFINEMENTS):

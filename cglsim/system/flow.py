@@ -15,7 +15,17 @@ class Flow:
         self.layout = system.layout
         self._system = system = system.aside()
         step = METHODS[str(system.spec.time.method)].step
-        self._program = functools.cache(lambda tau: system.step_program(step, tau, in_place=True))
+        # Shooting changes the step with each new period, so only the latest programs are kept.
+        self._program = functools.lru_cache(maxsize=32)(
+            lambda tau: system.step_program(step, tau, in_place=True)
+        )
+
+    def advanced(self, u: np.ndarray, time: float, tau: float, count: int) -> np.ndarray:
+        """Return a NumPy state after these steps. It is NaN if they diverge."""
+        state = self.layout.pack(u)
+        if self.take(state, time, tau, count):
+            return np.full(u.shape, np.nan + 0j)
+        return self.layout.unpack(state)
 
     def take(self, state: np.ndarray, time: float, tau: float, count: int) -> int:
         """Step a packed state in place. Returns 0, or the first step that is not finite."""

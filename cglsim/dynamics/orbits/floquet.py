@@ -1,0 +1,125 @@
+"""The Floquet multipliers of a relative periodic orbit, without a matrix.
+
+They are the eigenvalues of the monodromy map w → g·DΦ(u, T)·w. The flow and each symmetry give a
+multiplier of 1, and one Krylov space would show these only once, so their directions are projected
+out. Arnoldi's method finds the largest of the others, and bounds all the rest.
+
+The map is applied by finite differences, in segments. After each the disturbance is projected and
+rescaled, so that a multiplier far below the round-off of one difference can still be measured.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cglsim.dynamics import budgets, criteria
+from cglsim.dynamics.arnoldi import RitzValues, arnoldi
+from cglsim.dynamics.orbits.shooting import PERIOD_INCREMENT, STATE_INCREMENT, Orbit
+from cglsim.dynamics.orbits.system import without
+
+_FIRST_SEGMENTS = 4
+_MOST_CONTRACTION = 1e-2  # in one segment; with more, a difference would lose too many digits
+_WANTED = 5  # multipliers, if they converge soon after the first
+
+
+@dataclass(frozen=True)
+class Multipliers:
+    values: np.ndarray  # those that have converged, largest first
+    leading: complex  # the best estimate of the largest, which in a crowd has not converged
+    vector: np.ndarray  # a state in the real span of its eigenvector
+    # Bounds on the error of ln|leading|:
+    unconverged: float  # from the multipliers that Arnoldi's method has only bounded
+    round_off: float  # from the finite differences, times the condition number
+
+
+class Monodromy:
+    def __init__(self, orbit: Orbit, segments: int) -> None:
+        self._orbit, system = orbit, orbit.system
+        self.marks = orbit.marks(segments).tolist()
+        self._states = orbit.states_at(np.array(self.marks))
+        self._neutral = [system.symmetry_modes(u)[0] for u in (orbit.image, *self._states[1:])]
+        if system.autonomous:
+            later = orbit.states_at(np.array(self.marks), PERIOD_INCREMENT)
+            later[0] = system.symmetries.moved(later[-1], orbit.closing)
+            for number, u in enumerate([orbit.image, *self._states[1:]]):
+                along = without(self._neutral[number], orbit.flow_direction(u, later[number]))
+                unit = along / np.linalg.norm(along)
+                self._neutral[number] = np.vstack([self._neutral[number], unit])
+        self.least_ratio = 1.0  # by which a segment has shrunk a disturbance, in the last product
+
+    def projected(self, vector: np.ndarray) -> np.ndarray:
+        return without(self._neutral[0], vector)
+
+    def __call__(self, vector: np.ndarray) -> np.ndarray:
+        orbit, system = self._orbit, self._orbit.system
+        increment, vector, ratios = STATE_INCREMENT * orbit.size, self.projected(vector), []
+        for number, (first, last) in enumerate(zip(self.marks, self.marks[1:], strict=False)):
+            length = np.linalg.norm(vector)
+            if not length > 0:
+                return vector
+            start = self._states[number] + system.state(vector * (increment / length))
+            change = system.vector(orbit.advanced(start, first, last) - self._states[number + 1])
+            vector = without(self._neutral[number + 1], change * (length / increment))
+            ratios.append(np.linalg.norm(vector) / length)
+        # The first segment also rids a rough disturbance of its short waves, which is no loss.
+        self.least_ratio = float(min(ratios[1:], default=1.0))
+        closed = system.symmetries.moved(system.state(vector), orbit.closing)
+        return self.projected(system.vector(closed))
+
+
+def floquet(orbit: Orbit, most_products: int, guess: np.ndarray | None = None) -> Multipliers:
+    """Find the multipliers. A `guess` at the leading mode saves work, but then bounds no other."""
+    system = orbit.system
+    random = np.random.default_rng(0).normal(size=system.vector(orbit.u).size)
+    monodromy = _monodromy(orbit, random)
+    noise = 2 * STATE_INCREMENT * len(monodromy.marks)
+    start = monodromy.projected(random if guess is None else system.vector(guess))
+    most = min(most_products, budgets.KRYLOV_BYTES // start.nbytes)
+    found = Multipliers(np.empty(0, complex), math.nan, orbit.u, math.inf, math.inf)
+    for ritz in arnoldi(monodromy, start, most, STATE_INCREMENT):
+        found = _multipliers(orbit, ritz, noise)
+        if guess is not None and found.values.size:
+            break
+        if guess is None and _is_enough(found, ritz.values.size):
+            break
+    return found
+
+
+def _monodromy(orbit: Orbit, trial: np.ndarray) -> Monodromy:
+    """Cut the pass into as many segments as its contraction needs, and the memory holds."""
+    segment_bytes = (len(orbit.system.symmetries) + 3) * orbit.u.nbytes
+    most = min(max(budgets.KRYLOV_BYTES // segment_bytes, 1), orbit.steps)
+    segments = min(_FIRST_SEGMENTS, most)
+    while True:
+        monodromy = Monodromy(orbit, segments)
+        monodromy(trial)
+        if not monodromy.least_ratio < _MOST_CONTRACTION or segments == most:
+            return monodromy
+        segments = min(4 * segments, most)
+
+
+def _multipliers(orbit: Orbit, ritz: RitzValues, noise: float) -> Multipliers:
+    moduli = np.maximum(np.abs(ritz.values), 1e-300)
+    round_off = ritz.conditions * noise * ritz.norm / moduli
+    unconverged = ritz.conditions * ritz.residuals / moduli
+    converged = np.maximum(unconverged, round_off / 100) <= criteria.CONVERGED_MULTIPLIER
+    count = converged.size if converged.all() else int(converged.argmin())
+    vector = ritz.vector(0)
+    return Multipliers(
+        values=ritz.values[:count],
+        leading=complex(ritz.values[0]),
+        vector=orbit.system.state(max(vector.real, vector.imag, key=np.linalg.norm)),
+        unconverged=max(math.log(max(ritz.radius / moduli[0], 1)), min(unconverged[0], 1)),
+        round_off=float(round_off[0]),
+    )
+
+
+def _is_enough(found: Multipliers, products: int) -> bool:
+    """A crowd converges slowly, so it is left once its bound is tight against its decay."""
+    if found.unconverged <= criteria.CONVERGED_MULTIPLIER:
+        return found.values.size >= _WANTED or products >= budgets.PRODUCTS_FOR_MORE_MULTIPLIERS
+    decay = abs(math.log(max(abs(found.leading), 1e-300)))
+    return products >= budgets.PRODUCTS_FOR_A_CROWD and found.unconverged < decay / 10
