@@ -1,0 +1,83 @@
+"""Averages along a trajectory: its Lyapunov exponents, and whether its statistics have settled."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from cglsim.dynamics import criteria
+from cglsim.dynamics.attractors import Exponents
+
+_BLOCKS = 8
+
+
+def exponents_from(durations: np.ndarray, growths: np.ndarray) -> Exponents:
+    """Average ln(growth), given over (interval, perturbed trajectory), per unit of time.
+
+    The standard error is that of the means over eight consecutive blocks of equal duration.
+    """
+    times = np.append(0, np.cumsum(durations))
+    totals = np.vstack([np.zeros(growths.shape[1]), np.cumsum(growths, axis=0)])
+    blocks = min(_BLOCKS, durations.size)
+    edges = np.linspace(0, times[-1], blocks + 1)
+    means = np.array([np.diff(np.interp(edges, times, each)) for each in totals.T]) / edges[1]
+    errors = means.std(axis=1) / math.sqrt(blocks - 1) if blocks > 1 else np.inf + means[:, 0]
+    rise = float((totals[:, 0] - np.minimum.accumulate(totals[:, 0])).max())
+    return Exponents(means.mean(axis=1).tolist(), errors.tolist(), float(times[-1]), rise)
+
+
+def exponent_lasts(durations: np.ndarray, growths: np.ndarray, least_growth: float) -> bool:
+    """Return whether a disturbance grew by this logarithm, and was still growing at the end.
+
+    Regular motion parts two states too, but only by a power of the time. An instability parts
+    them exponentially, but only until it saturates.
+    """
+    exponents = exponents_from(durations, growths)
+    times, totals = np.append(0, np.cumsum(durations)), np.append(0, np.cumsum(growths[:, 0]))
+    half, three_quarters = np.interp([times[-1] / 2, 3 * times[-1] / 4], times, totals)
+    return bool(
+        totals[-1] >= least_growth
+        and exponents.values[0] > criteria.STANDARD_ERRORS * exponents.errors[0]
+        and totals[-1] - half >= totals[-1] / 4
+        and totals[-1] > three_quarters
+    )
+
+
+def smooth_mean(values: np.ndarray) -> np.ndarray:
+    """Average equally spaced samples with the weight exp(−1/(s·(1 − s))), for s from 0 to 1.
+
+    This weighted Birkhoff average converges faster than any power of the time on a periodic or
+    quasiperiodic motion, and only as its square root on a chaotic one.
+    """
+    places = (np.arange(len(values)) + 0.5) / len(values)
+    weights = np.exp(-1 / (places * (1 - places)))
+    return np.asarray(weights @ values / weights.sum())
+
+
+def is_regular(earlier: np.ndarray, later: np.ndarray) -> bool:
+    """Return whether two stretches of invariants have the same smooth means and variances."""
+    centre = smooth_mean(later)
+    before, after = (smooth_mean(((each - centre) ** 2).sum(axis=1)) for each in (earlier, later))
+    shift = np.linalg.norm(smooth_mean(earlier) - centre)
+    same_mean = shift <= criteria.SAME_AVERAGE * math.sqrt(after)
+    return bool(same_mean and abs(before - after) <= criteria.SAME_AVERAGE * after)
+
+
+def is_stationary(values: np.ndarray) -> bool:
+    """Return whether each column's halves differ in their means by less than they scatter."""
+    early, late = np.array_split(values, 2)
+    scatter = np.sqrt((early.var(axis=0) + late.var(axis=0)) / 2)
+    allowed = scatter + criteria.NEGLIGIBLE_CHANGE * np.abs(values).max(axis=0)
+    return bool((np.abs(late.mean(axis=0) - early.mean(axis=0)) <= allowed).all())
+
+
+def is_typical(window: np.ndarray, followed: np.ndarray) -> bool:
+    """Return whether the columns of a run's window could be a sample of the followed motion."""
+    scatter = followed.std(axis=0)
+    floor = criteria.NEGLIGIBLE_CHANGE * np.abs(followed).max(axis=0)
+    offset = np.abs(window.mean(axis=0) - followed.mean(axis=0))
+    factor = criteria.SAME_SCATTER
+    own = window.std(axis=0)
+    alike = (own <= factor * scatter + floor) & (scatter <= factor * own + floor)
+    return bool((alike & (offset <= criteria.TYPICAL_MEAN * scatter + floor)).all())

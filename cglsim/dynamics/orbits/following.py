@@ -1,0 +1,148 @@
+"""Follows a run beyond its end, stretch by stretch, with a perturbed trajectory beside it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cglsim.dynamics.orbits.system import DynamicalSystem
+from cglsim.observe.topology import defect_count
+from cglsim.observe.zeros import ZeroCounter
+from cglsim.simulation.lyapunov import PerturbedTrajectories, random_offsets
+
+_RADIANS_PER_SAMPLE = 0.3  # by which the motion of the invariants may turn between two samples
+_FEWEST_SAMPLES = 32  # in a stretch, and in a period of a drive
+_STEPS_PER_RESCALING, _FEWEST_RESCALINGS = 64, 16
+_BATCH_POINTS, _SAMPLES_PER_DEFECT_COUNT = 2**14, 16
+# The cost of a step is that of its points and these, and that of a sample a few steps' more.
+OVERHEAD_POINTS, _POINTS_PER_SAMPLE, _STEPS_PER_SAMPLE = 64, 512, 1
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """What was seen over one stretch of time."""
+
+    times: np.ndarray  # of the samples, which are equally spaced
+    invariants: np.ndarray  # over (sample, number)
+    masses: np.ndarray  # over (sample, field), as are the next
+    peaks: np.ndarray
+    has_defects: np.ndarray  # for each field, whether it had a zero
+    durations: np.ndarray  # between the rescalings of the perturbed trajectories
+    growths: np.ndarray  # ln(growth) over each of those, for each perturbed trajectory
+
+    @property
+    def duration(self) -> float:
+        return float(self.durations.sum())
+
+
+class FollowedRun:
+    def __init__(self, system: DynamicalSystem, u: np.ndarray, time: float, count: int = 1) -> None:
+        """`count` is the number of perturbed trajectories."""
+        self.time = time
+        self.work = 0.0  # in points times steps
+        self.interval = system.step  # between samples; it adapts to the motion
+        self.place(system, u, random_offsets(system.flow.layout, count, system.operator.real))
+
+    def place(self, system: DynamicalSystem, u: np.ndarray, offsets: np.ndarray) -> None:
+        """Go on from this state and these offsets, perhaps with another grid or step."""
+        self.system, layout = system, system.flow.layout
+        self._state = layout.pack(u)
+        self._perturbed = PerturbedTrajectories(layout, self._state, offsets)
+
+    @property
+    def u(self) -> np.ndarray:
+        return self.system.flow.layout.unpack(self._state)
+
+    @property
+    def offsets(self) -> np.ndarray:
+        """These are the directions of the perturbed trajectories, each of length 1."""
+        layout, perturbed = self.system.flow.layout, self._perturbed
+        offsets = [layout.unpack(each - self._state) for each in perturbed.states]
+        return np.array(offsets) / perturbed.distance
+
+    def work_per_time(self) -> float:
+        step_work = self.system.points + OVERHEAD_POINTS
+        sample_work = _STEPS_PER_SAMPLE * step_work + _POINTS_PER_SAMPLE
+        return step_work / self.system.step + sample_work / max(self.interval, self.system.step)
+
+    def follow(self, duration: float) -> Stretch | None:
+        """Go on for about this long. None means that it diverged."""
+        flow, step = self.system.flow, self.system.step
+        longest = min(duration, self.system.drive_period or math.inf) / _FEWEST_SAMPLES
+        stride = max(int(min(self.interval, longest) / step), 1)
+        samples = max(round(duration / (stride * step)), _FEWEST_SAMPLES)
+        leg = max(min(_STEPS_PER_RESCALING // stride, samples // _FEWEST_RESCALINGS), 1)
+        legs, start = -(-samples // leg), self.time
+        sampler, growths = _Sampler(self.system), []
+        for first in range(0, legs * leg * stride, leg * stride):
+            for taken in range(first, first + leg * stride, stride):
+                if flow.take(self._state, start + taken * step, step, stride):
+                    return None
+                sampler.add(self._state)
+            for other in self._perturbed.states:
+                if flow.take(other, start + first * step, step, leg * stride):
+                    return None
+            growths.append(self._perturbed.rescale())
+        times = start + stride * step * np.arange(1, legs * leg + 1)
+        durations = np.full(legs, leg * stride * step)
+        stretch = Stretch(times, *sampler.finish(), durations, np.array(growths))
+        self.interval = stride * step
+        self.work += stretch.duration * self.work_per_time()
+        self.interval *= _room_to_spare(stretch.invariants)
+        self.time = float(times[-1])
+        return stretch
+
+
+def _room_to_spare(invariants: np.ndarray) -> float:
+    """Return the factor on the interval that would just resolve the sharpest turn of the motion."""
+    first, second, third = (
+        np.linalg.norm(np.diff(invariants, order, axis=0), axis=1).max() for order in (1, 2, 3)
+    )
+    if not first > 1e-13 * np.abs(invariants).max():
+        return 4.0
+    # In the middle of an oscillation the second difference vanishes, but the third does not.
+    radians = max(second / first, math.sqrt(third / first))
+    return float(np.clip(_RADIANS_PER_SAMPLE / max(radians, 1e-9), 0.25, 4))
+
+
+class _Sampler:
+    """Measures packed states in batches, since NumPy's overhead would outweigh a small one."""
+
+    def __init__(self, system: DynamicalSystem) -> None:
+        self._system, layout = system, system.flow.layout
+        room = max(_BATCH_POINTS // system.points, 1)
+        self._waiting, self._count = layout.allocate(room).reshape(room, -1), 0
+        self._periodic = [axis.periodic for axis in system.operator.spec.axes()]
+        self._zeros = ZeroCounter(layout, self._periodic[0]) if len(layout.shape) == 1 else None
+        self._has_defects = np.zeros(layout.fields, bool)
+        self._batches: list[tuple[np.ndarray, ...]] = []
+
+    def add(self, state: np.ndarray) -> None:
+        self._waiting[self._count] = state
+        self._count += 1
+        if self._count == len(self._waiting):
+            self._measure()
+
+    def finish(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        if self._count:
+            self._measure()
+        invariants, masses, peaks = map(np.concatenate, zip(*self._batches, strict=True))
+        return invariants, masses, peaks, self._has_defects
+
+    def _measure(self) -> None:
+        system, packed = self._system, self._waiting[: self._count]
+        states = np.empty((self._count, *system.operator.shape), complex)
+        system.flow.layout.unpack(packed, states)
+        moduli = np.abs(states)
+        if self._zeros and not self._has_defects.all():
+            self._zeros.follow(packed, np.zeros(self._count, np.int64), 0)
+            self._has_defects |= self._zeros.counts > 0
+        if not self._zeros and len(self._batches) * len(states) % _SAMPLES_PER_DEFECT_COUNT == 0:
+            for field in np.flatnonzero(~self._has_defects):
+                count = defect_count(states[0, field], moduli[0, field], self._periodic)
+                self._has_defects[field] = count > 0
+        peaks = moduli.reshape(*states.shape[:2], -1).max(axis=2)
+        self._batches.append((system.invariants(states), system.operator.spec.masses(moduli), peaks))
+        self._count = 0
