@@ -14,7 +14,7 @@ import numpy as np
 
 from cglsim.simulation.equal_steps import EqualSteps
 from cglsim.simulation.interruption import CheckpointClock, deferred_signals
-from cglsim.simulation.lyapunov import Twin
+from cglsim.simulation.lyapunov import RunningExponent
 from cglsim.simulation.recording import Recorder
 from cglsim.simulation.self_check import SelfCheck
 from cglsim.simulation.stepper import Diverged, Stepper
@@ -50,7 +50,7 @@ class TimeLoop:
         self._twin = None
         self._early: dict[str, Any] = {}  # the attributes of a run that stopped before its end
         if isinstance(self._stepper, EqualSteps) and spec.observables.lyapunov:
-            self._twin = Twin(self._stepper)
+            self._twin = RunningExponent(self._stepper)
         self._initial_tail = numbers["initial_tail"]
         # The last sample: when it was due, and the time of the state that it saw.
         self._due, self._sampled = numbers.get("due", -1.0), numbers.get("sampled", -1.0)

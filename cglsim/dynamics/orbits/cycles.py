@@ -92,7 +92,7 @@ def _least_on_curve(points: np.ndarray) -> np.ndarray:
     return np.tensordot(weights[squares.argmin()], points, 1)
 
 
-def with_least_period(orbit: Orbit, allowance: Allowance) -> ClosedOrbit:
+def with_least_period(orbit: Orbit) -> ClosedOrbit:
     """Return this closed orbit, or the one of which it is several laps."""
     closed = ClosedOrbit(orbit)
     for divisor in closed.likely_divisors():
@@ -108,7 +108,7 @@ def with_least_period(orbit: Orbit, allowance: Allowance) -> ClosedOrbit:
         moved = np.linalg.norm(solution.at.u - orbit.u)
         same = moved <= criteria.STILL * orbit.size
         if same or abs(floquet(solution.at, budgets.PRODUCTS_FOR_A_CROWD).leading) < 1:
-            return with_least_period(solution.at, allowance)
+            return with_least_period(solution.at)
     return closed
 
 

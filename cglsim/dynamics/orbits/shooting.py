@@ -92,7 +92,7 @@ class Orbit:
             return math.nan, math.nan
         size = max(float(np.linalg.norm(state)) for state in states)
         excursion = max(self.system.separation(state, self.u) for state in states[1:])
-        return size or self.system.scale * math.sqrt(self.system.points), excursion
+        return size or self.system.norm, excursion
 
     @property
     def size(self) -> float:

@@ -89,14 +89,15 @@ class DynamicalSystem:
         such as mirror images. So they can only propose that a state has returned.
         """
         modes = self.symmetries.modes(states)
-        modes = modes / self._norm
+        modes = modes / self.norm
         power = (modes.real**2 + modes.imag**2).reshape(len(states), -1)
         means = modes[self._mean_modes].reshape(len(states), -1)
         of_power, of_means = self._weights
         return np.asarray(power @ of_power + (means @ of_means).real)
 
     @functools.cached_property
-    def _norm(self) -> float:
+    def norm(self) -> float:
+        """This is ‖u‖ of a state whose modulus is `scale` everywhere."""
         return self.scale * math.sqrt(self.points)
 
     @functools.cached_property

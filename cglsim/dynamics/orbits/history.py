@@ -1,0 +1,167 @@
+"""The trajectory beyond a run's end, as far as it has been followed, and what it proves."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cglsim.dynamics import criteria
+from cglsim.dynamics.orbits import averages
+from cglsim.dynamics.attractors import Exponents
+from cglsim.dynamics.diagnosis.features import Features
+from cglsim.dynamics.orbits.economy import cheaper_system, is_faithful
+from cglsim.dynamics.orbits.following import FollowedRun, Stretch
+from cglsim.dynamics.orbits.recurrence import Return, close_returns
+from cglsim.dynamics.orbits.system import DynamicalSystem
+
+_STRETCHES_COMPARED, _RESAMPLED = 4, 1024
+
+
+class History:
+    def __init__(self, system: DynamicalSystem, u: np.ndarray, end: float) -> None:
+        self._own, self._end = system, end
+        self.run = FollowedRun(system, u, end)
+        self._stretches: list[Stretch] = []
+        self._comparable_from = 0  # the first stretch on the present grid, and since any kick
+        self._kicked_at: int | None = None
+        self._may_economise = system.autonomous
+
+    @property
+    def duration(self) -> float:
+        return self.run.time - self._end
+
+    @property
+    def u(self) -> np.ndarray:
+        """This is the latest state, on the run's own grid."""
+        return self._own.interpolated(self.run.u, self.run.system)
+
+    @property
+    def was_kicked(self) -> bool:
+        return self._kicked_at is not None
+
+    def extend(self, duration: float, economical: bool) -> bool:
+        """Follow it for about this long, if need be on a cheaper flow. False if it diverges."""
+        run, own = self.run, self._own
+        if not economical:
+            self._move_to(own)
+        elif self._may_economise and run.system is own:
+            self._move_to(cheaper_system(own, self.u, run.interval))
+        if (cheaper := run.system) is not own:
+            before = run.u, run.offsets, run.time
+            stretch = run.follow(duration)
+            if stretch and is_faithful(own, cheaper, self.u, run.interval):
+                self._stretches.append(stretch)
+                return True
+            run.place(cheaper, *before[:2])
+            run.time, self._may_economise = before[2], False
+            self._move_to(own)
+        if stretch := run.follow(duration):
+            self._stretches.append(stretch)
+        return stretch is not None
+
+    def kick(self) -> None:
+        """Move the state a little along its fastest-growing direction.
+
+        That direction lies within a chaotic attractor, so chaos goes on as before. But if it is an
+        instability that round-off has yet to bring out, it now saturates, and the exponent ends.
+        """
+        run, offsets = self.run, self.run.offsets
+        reach = np.ptp(self._stretches[-1].invariants, axis=0).max() * run.system.norm
+        size = criteria.KICK * min(max(reach, criteria.NEAR * run.system.norm), np.linalg.norm(run.u))
+        run.place(run.system, run.u + size * offsets[0], offsets)
+        self._kicked_at = self._comparable_from = len(self._stretches)
+
+    def close_returns(self) -> list[Return]:
+        recent = self._stretches[self._comparable_from :][-_STRETCHES_COMPARED:]
+        if not recent:
+            return []
+        times = np.concatenate([each.times for each in recent])
+        return close_returns(times, np.concatenate([each.invariants for each in recent]))
+
+    def exponents(self) -> Exponents | None:
+        if not self._stretches:
+            return None
+        return averages.exponents_from(*self._settled_growths())
+
+    def steepest_rise(self) -> float:
+        """Return the largest ln(growth) of the disturbance over any time since the run's end."""
+        return averages.exponents_from(*_growths(self._stretches)).steepest_rise
+
+    def seems_chaotic(self) -> bool:
+        return averages.exponent_lasts(*self._settled_growths(), criteria.CHAOS_SUSPECTED)
+
+    def is_chaotic(self) -> bool:
+        """Return whether the exponent has lasted since the kick."""
+        since_kick = self._stretches[self._kicked_at :] if self.was_kicked else []
+        lasts = since_kick and averages.exponent_lasts(*_growths(since_kick), criteria.CHAOS_PROVED)
+        return bool(lasts) and self.seems_chaotic()
+
+    def is_regular(self) -> bool:
+        """Return whether the disturbance stays small, and the smooth averages have converged."""
+        recent = self._stretches[self._comparable_from :][-2:]
+        if self.was_kicked or len(recent) < 2:
+            return False
+        earlier, later = recent
+        growth = averages.smooth_mean(later.growths[:, 0]) * later.durations.size
+        if abs(growth) > criteria.NO_GROWTH:
+            return False
+        return averages.is_regular(earlier.invariants, later.invariants)
+
+    def regular_exponent(self) -> Exponents:
+        """Return the exponent of a regular motion, which is 0 within what its duration resolves."""
+        later = self._stretches[-1]
+        value = float(averages.smooth_mean(later.growths[:, 0] / later.durations))
+        return Exponents([value], [1 / later.duration], later.duration, self.steepest_rise())
+
+    def is_stationary(self, fields: Sequence[int]) -> bool:
+        return averages.is_stationary(self._statistics(fields))
+
+    def is_like(self, features: Sequence[Features], fields: Sequence[int]) -> bool:
+        """Return whether the run's window shows the same motion."""
+        window = [features[field][name] for name in self._compared() for field in fields]
+        return averages.is_typical(np.transpose(window), self._statistics(fields))
+
+    def goes_one_way(self) -> bool:
+        """Return whether the mass has only risen, or only fallen, in the last stretches."""
+        masses = np.concatenate([each.masses.sum(axis=1) for each in self._stretches[-3:]])
+        changes = np.diff(masses[:: max(masses.size // 64, 1)])
+        return bool((changes > 0).all() or (changes < 0).all())
+
+    def has_defects(self, fields: Sequence[int]) -> bool:
+        """Return whether a field had a zero in the time that the exponent is averaged over."""
+        return any(each.has_defects[list(fields)].any() for each in self._stretches[-2:])
+
+    def _compared(self) -> tuple[str, ...]:
+        """The peak on the nodes depends on the grid, and the mass does not."""
+        return ("mass", "max_abs") if self.run.system.points == self._own.points else ("mass",)
+
+    def _statistics(self, fields: Sequence[int]) -> np.ndarray:
+        """Return the compared observables of the last two stretches, at equally spaced times."""
+        recent = self._stretches[self._comparable_from :][-2:] or self._stretches[-1:]
+        times = np.concatenate([each.times for each in recent])
+        rows = np.searchsorted(times, np.linspace(times[0], times[-1], _RESAMPLED))
+        masses = np.concatenate([each.masses for each in recent])
+        peaks = np.concatenate([each.peaks for each in recent])
+        columns = [masses, peaks][: len(self._compared())]
+        return np.hstack([each[:, list(fields)] for each in columns])[rows]
+
+    def _settled_growths(self) -> tuple[np.ndarray, np.ndarray]:
+        """The first quarter is left out, as the disturbance has yet to find its direction."""
+        durations, growths = _growths(self._stretches)
+        first = int(np.searchsorted(np.cumsum(durations), durations.sum() / 4))
+        return durations[first:], growths[first:]
+
+    def _move_to(self, system: DynamicalSystem) -> None:
+        run = self.run
+        if system is run.system:
+            return
+        if system.points != run.system.points:
+            self._comparable_from = len(self._stretches)
+        u, *offsets = (system.interpolated(each, run.system) for each in (run.u, *run.offsets))
+        run.place(system, u, np.array(offsets))
+
+
+def _growths(stretches: Sequence[Stretch]) -> tuple[np.ndarray, np.ndarray]:
+    durations = np.concatenate([each.durations for each in stretches])
+    return durations, np.concatenate([each.growths for each in stretches])
