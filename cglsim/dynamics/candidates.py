@@ -57,8 +57,10 @@ class Candidate(ABC):
 
 
 class EquilibriumCandidate(Candidate):
-    def __init__(self, system: DynamicalSystem, final: np.ndarray, found: FoundEquilibrium) -> None:
-        self._found = found
+    def __init__(
+        self, system: DynamicalSystem, final: np.ndarray, time: float, found: FoundEquilibrium
+    ) -> None:
+        self._found, self._time = found, time
         self._size = float(np.abs(found.state).max()) or system.scale
         self.on_it = criteria.STILL / 10
         super().__init__(system, final)
@@ -77,7 +79,19 @@ class EquilibriumCandidate(Candidate):
 
     @functools.cached_property
     def record(self) -> Equilibrium:
-        return dataclasses.replace(self._found.record(), distance=self.distances[0])
+        record = dataclasses.replace(self._found.record(), distance=self.distances[0])
+        if any(record.speeds) or not self.system.operator.spec.time.steps:
+            return record
+        return dataclasses.replace(record, frequency_error=self._frequency_error(record))
+
+    def _frequency_error(self, record: Equilibrium) -> float | None:
+        """Return how much faster or slower the run's steps turn the phase than the equation."""
+        system, steps, frequencies = self.system, 4, np.array(record.frequencies)
+        later = system.flow.advanced(self.final, self._time, system.step, steps)
+        overlaps = (self.final.conj() * later).reshape(len(later), -1).sum(axis=1)
+        angles = np.angle(overlaps * np.exp(-1j * frequencies * steps * system.step))
+        error = float(np.abs(angles[frequencies != 0]).max(initial=0) / (steps * system.step))
+        return error if math.isfinite(error) else None
 
 
 class CycleCandidate(Candidate):

@@ -129,11 +129,10 @@ class _Identification:
         rate = max(self._properties.rates, default=0.0)
         if not quiet and residual > budgets.RESTLESS * rate * system.scale:
             return None
-        work = self._budget.newton_products if quiet else budgets.PRODUCTS_OF_A_HOPE
-        found = find_equilibrium(system.operator, system.symmetries, u, scale=system.scale, work=work)
+        found = find_equilibrium(system.operator, system.symmetries, u, scale=system.scale)
         if found is None:
             return None
-        candidate = EquilibriumCandidate(system, self._final, found)
+        candidate = EquilibriumCandidate(system, self._final, self._end, found)
         self._candidates = [each for each in self._candidates if isinstance(each, CycleCandidate)]
         self._candidates.append(candidate)
         return candidate
@@ -154,7 +153,7 @@ class _Identification:
 
     def _needs_economy(self, history: History, duration: float) -> bool:
         """Only a long search that the run's own flow could not afford is made on a cheaper one."""
-        if history.duration < self._budget.time_on_own_flow:
+        if history.duration < self._budget.least_time / 2:
             return False
         if any(each.is_closing_in and not each.is_unstable for each in self._near()):
             return False

@@ -8,7 +8,7 @@ import json
 import math
 from bisect import bisect_left
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,13 +21,20 @@ from cglsim.simulation.stepper import Diverged, Stepper
 from cglsim.simulation.variable_steps import VariableSteps
 from cglsim.spec.run import RunSpec
 from cglsim.spec.spectrum import spurious_growth
-from cglsim.store.evidence import Evidence
 from cglsim.store.format import Checkpoint, RunData, provenance
 from cglsim.store.sinks import Sink
 from cglsim.system.discrete import DiscreteSystem
 
+
+class Settling(NamedTuple):
+    """The answer to whether a run with `until: settled` may stop now."""
+
+    evidence: str | None  # as JSON, if it may
+    next_look: float  # otherwise, the time before which it is not asked again
+
+
 Progress = Callable[[float], None]
-Settled = Callable[[RunData], str | None]  # from the run so far to its evidence, if it may stop
+Settled = Callable[[RunData], Settling]  # it is given the run so far
 _LOOKS = 0.9 / 1.4 ** np.arange(11)  # the shares of its samples at which a run is asked that
 
 
@@ -166,13 +173,8 @@ class TimeLoop:
             n: (series[n].dims, u[None]) for n, u in zip(self._spec.field_names, state, strict=True)
         }
         so_far = RunData(variables, self._attrs("", {"status": "ok", "stopped_at": time}))
-        if (evidence := self._settled(so_far)) is None:
-            # An examination that was in vain is not repeated soon, so that all cost little.
-            self._next_look = 2.5 * time * ("evidence" in so_far.attrs)
-            steady = Evidence.of(so_far.attrs).steady
-            if steady and steady.growth_rate > steady.growth_error:
-                leaving = (1 - math.log(min(max(steady.distance, 1e-3), 1))) / steady.growth_rate
-                self._next_look = max(self._next_look, time + leaving)
+        evidence, self._next_look = self._settled(so_far)
+        if evidence is None:
             return False
         if self._check:
             self._check.probe(as_planned=False)

@@ -13,7 +13,7 @@ import numpy as np
 from cglsim.compute.machine import blas_on_one_thread
 from cglsim.initial import building
 from cglsim.simulation import capacity, extension, superseded
-from cglsim.simulation.loop import Progress, Settled, TimeLoop
+from cglsim.simulation.loop import Progress, Settled, Settling, TimeLoop
 from cglsim.simulation.recording import Recorder
 from cglsim.spec.cost import estimate
 from cglsim.spec.errors import SpecError, located
@@ -35,7 +35,7 @@ class Run:
     name: str = ""
     prerun_result: Callable[[RunSpec], RunData] | None = None  # by default it is computed here
     progress: Progress | None = None
-    settled: Callable[[RunSpec, RunData, int], str | None] | None = None  # for `time.until`
+    settled: Callable[[RunSpec, RunData, int], Settling] | None = None  # for `time.until`
     checked: bool = True  # whether it measures its own error
 
     def __post_init__(self) -> None:

@@ -165,3 +165,14 @@ class History:
 def _growths(stretches: Sequence[Stretch]) -> tuple[np.ndarray, np.ndarray]:
     durations = np.concatenate([each.durations for each in stretches])
     return durations, np.concatenate([each.growths for each in stretches])
+
+
+def lyapunov_spectrum(
+    system: DynamicalSystem, u: np.ndarray, time: float, duration: float, count: int
+) -> Exponents | None:
+    """Return the largest exponents over this duration, after a third as long to find directions."""
+    run = FollowedRun(system, u, time, count)
+    for part in (1 / 60, 1 / 15, 1 / 4, 1):  # the first parts also adapt the sampling
+        if (stretch := run.follow(part * duration)) is None:
+            return None
+    return averages.exponents_from(stretch.durations, stretch.growths)

@@ -1,0 +1,146 @@
+"""Gathers all the evidence about one finished run."""
+
+from __future__ import annotations
+
+import json
+import logging
+import math
+
+import numpy as np
+
+from cglsim.compute.machine import blas_on_one_thread
+from cglsim.dynamics import budgets
+from cglsim.dynamics.attractors import Attractor, Exponents, Unknown, Why
+from cglsim.dynamics.diagnosis.features import summarise
+from cglsim.dynamics.divergence import divergence
+from cglsim.dynamics.evidence import Evidence
+from cglsim.dynamics.identify import identify, identify_under_noise
+from cglsim.dynamics.orbits.following import OVERHEAD_POINTS
+from cglsim.dynamics.orbits.history import lyapunov_spectrum
+from cglsim.dynamics.orbits.system import DynamicalSystem
+from cglsim.dynamics.properties import Properties, measure
+from cglsim.dynamics.round_off import round_off_seed
+from cglsim.dynamics.sampling import sampling_errors
+from cglsim.dynamics.symmetries import symmetries_of
+from cglsim.initial.files import reading_notes
+from cglsim.simulation import capacity
+from cglsim.simulation.self_check import checks_at_snapshots
+from cglsim.spec.cost import estimate
+from cglsim.spec.errors import SpecError
+from cglsim.spec.run import RunSpec
+from cglsim.spec.settings import Regimes
+from cglsim.store.checks import Checks
+from cglsim.store.format import RunData
+from cglsim.system.operator import Operator
+
+_log = logging.getLogger("cglsim")
+
+
+def evidence_for(spec: RunSpec, run: RunData, request: str, threads: int) -> str:
+    """Return the evidence as JSON. It is the run's own, if that answers this request."""
+    if Evidence.of(run.attrs).request == request:
+        return str(run.attrs["evidence"])
+    return examine(spec, run, request, threads).to_json()
+
+
+def examine(
+    spec: RunSpec, run: RunData, request: str, threads: int, fraction: float = 1
+) -> Evidence:
+    """Measure what `request`, from `Trust.request`, asks for.
+
+    A run that will go on may spend only a `fraction` of its work so far on being followed. A
+    failure here must not lose the run, so it becomes the reason why the attractor is unknown.
+    """
+    evidence = Evidence(request)
+    if not run.variables:
+        return evidence  # its pre-run diverged
+    with blas_on_one_thread(), np.errstate(all="ignore"):
+        try:
+            _fill_in(evidence, spec, run, threads, fraction)
+        except OSError:
+            raise  # the store could not be read, which says nothing about the run
+        except Exception as error:
+            _log.debug("The examination failed", exc_info=True)
+            problem = error.problem if isinstance(error, SpecError) else repr(error)
+            evidence.attractor = Unknown(Why.FAILED, problem)
+    return evidence
+
+
+def _fill_in(
+    evidence: Evidence, spec: RunSpec, run: RunData, threads: int, fraction: float
+) -> None:
+    asked, finished = json.loads(evidence.request), run.attrs["status"] == "ok"
+    evidence.reading = reading_notes(spec)
+    if not finished:
+        evidence.divergence = divergence(spec, run, threads)
+    else:
+        evidence.sampling = sampling_errors(spec, run.final_state)
+        if "checks" not in run.attrs:
+            evidence.checks = checks_at_snapshots(spec, run, threads).to_json()
+    if not spec.observables.record:
+        return
+    system, evidence.properties = system_at_the_end(spec, run, threads)
+    evidence.round_off = round_off_seed(spec, run, system.operator, evidence.properties)
+    if not (finished and asked["dynamics"]):
+        return
+    end, final = float(run["time"][-1]), run.final_state().astype(complex)
+    budget = budgets.Budget.for_run(end, system.step, system.points + OVERHEAD_POINTS, fraction)
+    evidence.attractor = _attractor(system, run, evidence.properties, budget)
+    if asked["exponents"] and not evidence.properties.noisy and _fits_the_memory(spec):
+        evidence.exponents = _asked_exponents(system, final, end, asked["exponents"], budget)
+
+
+def system_at_the_end(
+    spec: RunSpec, run: RunData, threads: int
+) -> tuple[DynamicalSystem, Properties]:
+    """Measure the equation as it is from the run's window on, for states of the run's size."""
+    end, final = float(run["time"][-1]), run.final_state().astype(complex)
+    peaks = (values for name, values in run.observables().items() if name.startswith("max_abs"))
+    scale = max([np.abs(final).max(), *(np.nanmax(each, initial=0) for each in peaks)])
+    return measured_system(spec, final, end, _step_length(spec, run), float(scale), threads)
+
+
+def measured_system(
+    spec: RunSpec, u: np.ndarray, end: float, step: float, scale: float, threads: int
+) -> tuple[DynamicalSystem, Properties]:
+    operator = Operator(spec, threads)
+    symmetries = symmetries_of(operator, float(np.abs(u).max()) or 1.0)
+    properties = measure(operator, symmetries, u, (1 - Regimes().window) * end, end, step)
+    system = DynamicalSystem(
+        operator, symmetries, step, scale or 1.0, properties.autonomous, properties.drive_period
+    )
+    return system, properties
+
+
+def _attractor(
+    system: DynamicalSystem, run: RunData, properties: Properties, budget: budgets.Budget
+) -> Attractor:
+    # The default thresholds, whatever the study sets, so that the evidence depends on none.
+    features = summarise(run.observables(), run.attrs["fields"], properties.rates, Regimes())
+    if properties.noisy:
+        return identify_under_noise(features)
+    if system.points >= budgets.HUGE_GRID and any(f.transient and not f.decayed for f in features):
+        return Unknown(Why.TRANSIENT)
+    if not _fits_the_memory(system.operator.spec):
+        return Unknown(Why.MEMORY)
+    return identify(system, run.final_state().astype(complex), properties, features, budget)
+
+
+def _asked_exponents(
+    system: DynamicalSystem, u: np.ndarray, end: float, count: int, budget: budgets.Budget
+) -> Exponents | None:
+    count = min(count, system.vector(u).size)
+    return lyapunov_spectrum(system, u, end, max(end / 2, 2 * budget.least_time), count)
+
+
+def _fits_the_memory(spec: RunSpec) -> bool:
+    return capacity.fits(estimate(spec).examining)
+
+
+def _step_length(spec: RunSpec, run: RunData) -> float:
+    if spec.time.steps:
+        return spec.time.step_length()
+    probes = Checks.from_json(run.attrs["checks"]).probes if "checks" in run.attrs else []
+    mean = (float(run["time"][-1]) or spec.time.end) / max(run.attrs["steps"], 1)
+    # Without its control and its extrapolation, a method needs shorter steps.
+    return 2.0 ** math.floor(math.log2(min([mean, *(probe.step for probe in probes[-2:])]) / 2))
