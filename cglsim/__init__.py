@@ -3,7 +3,16 @@
 The names below are the whole public interface. Every submodule is private.
 """
 
-from cglsim.api import open_run, plot, run_study, simulate, snakefile, steady_state
+from cglsim.api import open_run, periodic_orbit, plot, run_study, simulate, snakefile, steady_state
 from cglsim.spec.errors import SpecError
 
-__all__ = ["SpecError", "open_run", "plot", "run_study", "simulate", "snakefile", "steady_state"]
+__all__ = [
+    "SpecError",
+    "open_run",
+    "periodic_orbit",
+    "plot",
+    "run_study",
+    "simulate",
+    "snakefile",
+    "steady_state",
+]

@@ -207,6 +207,39 @@ def steady_state(
     )
 
 
+def periodic_orbit(
+    spec: PathLike | Mapping[str, Any],
+    *,
+    initial: ArrayLike | None = None,
+    period: float | None = None,
+    threads: int | None = None,
+) -> xr.Dataset:
+    """Find an orbit u(t + T) = g·u(t) by Newton's method, stable or not, and its multipliers.
+
+    Here g is a shift or a turn of the phase that is a symmetry of the equation, and T is least.
+
+    Args:
+        spec: A YAML or JSON file, or its content as a dict. Its run gives the first guess.
+        initial: The guess itself, as for `simulate`, at t = 0. It needs a `period`. Nothing is run
+            then, `time` may be absent, and the steps are chosen to suit the orbit.
+        period: A guess at the period. By default, close returns of the run propose it.
+        threads: How many to use at most.
+
+    Returns:
+        The fields over (time, x, …) for one period, and the Floquet `multipliers` that have
+        converged, largest first and without the neutral ones. Among the attributes are `period`,
+        `period_error`, `speed`, `residual`, `growth_rate` and `growth_rate_error`.
+
+    Raises:
+        SpecError: For bad input; and with the residual, if the method does not converge.
+    """
+    from cglsim.jobs.periodic import find_periodic_orbit
+    from cglsim.jobs.single import SingleRun
+
+    single = SingleRun(_source(spec), initial, threads, stepped=initial is None)
+    return find_periodic_orbit(single.run, period)
+
+
 def snakefile() -> str:
     """The path of the workflow, for Snakemake's `include:` or `module`."""
     return str(PROJECT / "workflow" / "Snakefile")

@@ -16,7 +16,7 @@ import xarray as xr
 from cglsim.analysis.tables import read_convergence
 from cglsim.spec.errors import SpecError, brief, located, suggestion
 from cglsim.spec.observable_names import MEASUREMENTS
-from cglsim.spec.settings import Trust
+from cglsim.spec.settings import EVIDENCE_VERSION, Trust
 from cglsim.store.format import RunData
 from cglsim.store.opening import open_dataset, read_attrs
 from cglsim.store.run_cache import Reader, RunCache, evidence_name
@@ -122,8 +122,11 @@ def _point(path: Path, values: Mapping[str, float | str]) -> tuple[RunCache, str
     settings, name = json.loads(sweep.attrs["settings"]), str(point["run"].values)
     attrs["figures"] = json.dumps(settings.get("figures", {}))
     cache = RunCache(path.resolve().parents[1])
-    if (entry := evidence_name(name, Trust.read(settings.get("trust", {})).request())) in cache:
-        attrs["evidence"] = cache.get(entry).attrs["evidence"]
+    trust = Trust.read(settings.get("trust", {}))
+    # A sweep of an earlier release has only that release's evidence.
+    for version in range(1, EVIDENCE_VERSION + 1):
+        if (entry := evidence_name(name, trust.request(version))) in cache:
+            attrs["evidence"] = cache.get(entry).attrs["evidence"]
     return cache, name, attrs
 
 

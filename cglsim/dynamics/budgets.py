@@ -1,5 +1,9 @@
 """The limits on work. Running out of one gives `unknown` or `unconfirmed`, and never a claim."""
 
+from __future__ import annotations
+
+from dataclasses import dataclass
+
 # Equilibria
 
 # Newton's method takes at most this many Jacobian–vector products from a run's state.
@@ -23,3 +27,67 @@ def largest_matrix(dimensions: int) -> int:
 DRIVE_CYCLES = 4096
 # The most periods of the sampled formulas that are tried on the operator.
 DRIVE_CANDIDATES = 8
+
+# Following a run beyond its end. Work is counted in points times steps.
+
+# It is followed for at most this many times its length, and with at most half of its own work,
+LONGEST_FOLLOWING = 8
+# though any run is granted this much work. It gets at least the smaller amount, so that a small
+# system, whose chaos may be a brief transient, is watched for longer than a large one.
+GRANTED_WORK, LEAST_WORK = 2**24, 2**21
+# From this many points on, a run whose samples show a transient is not examined further.
+HUGE_GRID = 2**19
+# The first stretch has this many steps.
+FIRST_STEPS = 64
+# Chaos is followed until its exponent has this relative standard error.
+PRECISION = 0.12
+# Newton's method is not tried on a state that changes at over this fraction of the equation's rate.
+RESTLESS = 0.1
+
+# Cycles
+
+# Shooting may take this many times the run's steps, though any run is granted this much work.
+SHOOTING_PER_STEP, GRANTED_SHOOTING = 16, 2**29
+# A return that is getting closer is put to Newton's method once it misses by less than this.
+PROMISING_RETURN = 0.1
+# An attempt may take this many passes round the orbit.
+PASSES_OF_A_HOPE, PASSES_OF_AN_EXACT_RETURN = 120, 600
+# These bound Newton's steps, and GMRES's products in each.
+SHOOTING_ITERATIONS, SHOOTING_PRODUCTS = 20, 150
+# Arnoldi's method goes on to this many products for multipliers after the first,
+PRODUCTS_FOR_MORE_MULTIPLIERS = 24
+# takes at least this many to bound a crowd of them, and never more than this many.
+PRODUCTS_FOR_A_CROWD, MOST_FLOQUET_PRODUCTS = 60, 400
+# Its basis, and the states along an orbit, may each take this many bytes.
+KRYLOV_BYTES = 2**29
+# An orbit is sampled at this many points in all.
+SAMPLED_POINTS = 2**22
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The limits for one run."""
+
+    time: float  # for which it may be followed
+    work: float
+    least_time: float  # before chaos or a torus is claimed
+    shooting_steps: float
+
+    @classmethod
+    def for_run(cls, duration: float, step: float, step_work: int, fraction: float = 1) -> Budget:
+        """A run that will go on gets only a `fraction` of its own work, and no grant."""
+        steps = duration / step
+        if fraction < 1:
+            work = fraction * steps * step_work
+            return cls(duration, 2 * work, fraction * duration / 2, SHOOTING_PER_STEP * steps)
+        time = LONGEST_FOLLOWING * duration
+        return cls(
+            time,
+            work=max(steps * step_work / 2, GRANTED_WORK),
+            least_time=min(max(duration / 8, LEAST_WORK / step_work * step), time / 4),
+            shooting_steps=max(SHOOTING_PER_STEP * steps, GRANTED_SHOOTING / step_work),
+        )
+
+    def floquet_products(self, steps_per_period: int) -> int:
+        affordable = self.shooting_steps / (2 * steps_per_period)
+        return int(min(max(affordable, PRODUCTS_FOR_A_CROWD), MOST_FLOQUET_PRODUCTS))

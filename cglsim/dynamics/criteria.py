@@ -41,8 +41,8 @@ SINGLE_ROUND_OFF = 1e-6
 
 # Equilibria
 
-# An equilibrium further than this fraction of max|u| from a run's state says nothing about the run.
-EQUILIBRIUM_REACH = 0.3
+# An equilibrium or a cycle further than this from a run's state says nothing about the run.
+REACH = 0.3
 # A symmetry that moves a state less than this, beyond what the others do, does not count for it.
 DEGENERATE_SYMMETRY = 1e-6
 # A field or a ripple that Newton's method has shrunk to this fraction is tried as exactly 0.
@@ -66,3 +66,64 @@ SAME_DRIVE = 1e-12
 KEPT_MASS = 1e-9
 # Two waves are damped alike if their growth rates differ by less than this fraction of |F′|.
 SAME_DAMPING = 1e-7
+
+# The way of a run to an equilibrium or a cycle. Distances are relative to max|u| for the first, and
+# to the orbit's excursion for the second.
+
+# A run that ends within this distance is near it. Beyond, the samples cannot show an approach.
+NEAR = 0.02
+# A motion smaller than this, relative to the state, is no motion.
+STILL = 1e-6
+# The followed run has shown its approach once its distance has shrunk to this fraction.
+APPROACHED = 0.2
+# The samples show an approach only if their range falls to this fraction in a quarter of the run.
+CALMING = 0.9
+# Travelling over the nodes ripples a state by at most this many times its spectral tail.
+RIPPLE_PER_TAIL = 3
+# An instability has had the time to lead to another state after this many growth times.
+TIME_TO_SATURATE = 8
+# If a disturbance grows by exp of this on the way, the run's end does not tell where it goes.
+SENSITIVE = 3
+
+# Cycles
+
+# An orbit is closed once its return error, over ‖u‖, is below this.
+CLOSED = 1e-10
+# A return within this fraction of the excursion is all but exact, and such a run is on its orbit.
+EXACT_RETURN = 1e-3
+# A return within this fraction is always put to Newton's method, also after a part of a period.
+NEARLY_BACK = 1e-2
+# A Floquet multiplier is reported once its relative error is below this.
+CONVERGED_MULTIPLIER = 1e-5
+# A multiplier of modulus 1 shows a neutral cycle only if its error is below this.
+NEUTRAL_MULTIPLIER = 1e-2
+
+# Chaos and tori. A growth is the logarithm of the factor by which a disturbance grows.
+
+# After this growth the state is kicked, by this fraction of its motion, along the disturbance.
+CHAOS_SUSPECTED = 5
+KICK = 0.03
+# Chaos is proved by this growth after the kick, which is over twice what saturating the kick takes.
+CHAOS_PROVED = 8
+# The exponent must also exceed this many of its standard errors.
+STANDARD_ERRORS = 3
+# On a torus the growth in the last half of the time is less than this. Shear alone gives ln 2.
+NO_GROWTH = 1
+# There the smooth averages over two stretches agree to this fraction of the motion.
+SAME_AVERAGE = 2e-4
+# The window shows the followed motion if its means are within this many standard deviations,
+TYPICAL_MEAN = 2
+# and if neither scatters this many times more than the other.
+SAME_SCATTER = 6
+# A relative change of a mean below this is of no account.
+NEGLIGIBLE_CHANGE = 1e-5
+# A cheaper flow may stand for the run's own if it errs by less than this fraction of the motion.
+FAITHFUL = 1e-3
+
+# Settling
+
+# A run may stop at an equilibrium only if its mass varies by less than this in the window.
+CALM = 1e-4
+# It may stop in chaos once its mean mass has this relative error, and it has had this many zeros.
+ERROR_OF_A_MEAN = 0.025
+FEWEST_ZEROS = 100

@@ -44,7 +44,22 @@ class Evidence:
 
     @classmethod
     def of(cls, attrs: dict[str, Any]) -> Evidence:
-        return _reader().validate_python(json.loads(attrs.get("evidence", "{}")))
+        content = json.loads(attrs.get("evidence", "{}"))
+        return _reader().validate_python(_upgraded(content) if "steady" in content else content)
+
+
+def _upgraded(content: dict[str, Any]) -> dict[str, Any]:
+    """Read the evidence of format 2, whose eigenvalues can still be drawn.
+
+    No verdict is drawn from it: it answers an earlier request, so the run is examined anew.
+    """
+    kept = {
+        name: content[name] for name in ("request", "checks", "sampling", "reading", "divergence")
+    }
+    if steady := content["steady"]:
+        growth = {"value": steady["eigenvalues"][0][0], "error": steady["growth_error"]}
+        kept["attractor"] = steady | {"growth": growth, "symmetry_modes": steady["neutral_modes"]}
+    return kept
 
 
 @functools.cache

@@ -194,11 +194,15 @@ class _Identification:
             returns = [each for each in returns if each.miss <= criteria.EXACT_RETURN]
         if drive := self._system.drive_period:
             # The drive's own period needs no proposal, and a state at rest would make none.
-            returns.append(Return(drive, budgets.PROMISING_RETURN / (2 + history.duration / drive), 1))
+            returns.append(
+                Return(drive, budgets.PROMISING_RETURN / (2 + history.duration / drive), 1)
+            )
             if all(field.decayed for field in self._features) and not self._properties.has_source:
                 u = 0 * u
         for closed in self._cycles.orbits(u, history.run.time, returns, thorough):
-            periods = (c.closed.orbit.period for c in self._candidates if isinstance(c, CycleCandidate))
+            periods = (
+                c.closed.orbit.period for c in self._candidates if isinstance(c, CycleCandidate)
+            )
             if not any(math.isclose(closed.orbit.period, each, rel_tol=1e-6) for each in periods):
                 products = self._budget.floquet_products(closed.orbit.steps)
                 self._candidates.append(CycleCandidate(self._final, closed, products))

@@ -11,11 +11,12 @@ import numpy as np
 from cglsim.compute.machine import blas_on_one_thread
 from cglsim.dynamics import budgets
 from cglsim.dynamics.attractors import GrowthRate, Stability
-from cglsim.dynamics.criteria import EQUILIBRIUM_REACH
+from cglsim.dynamics.criteria import REACH
 from cglsim.dynamics.equilibria.finding import distance_between
 from cglsim.dynamics.equilibria.solving import solve
 from cglsim.dynamics.equilibria.stability import spectrum_of
 from cglsim.dynamics.symmetries import symmetries_of
+from cglsim.jobs.guesses import final_run, given_state
 from cglsim.simulation.running import Run
 from cglsim.spec.errors import SpecError
 from cglsim.spec.observable_names import of_field
@@ -41,11 +42,7 @@ def find_steady_state(run: Run) -> xr.Dataset:
         spectrum = spectrum_of(frame)
         frequencies, speeds = frame.significant_rates()
     growth, distance = spectrum.growth, distance_between(symmetries, frame.u, guess, scale)
-    if (
-        not frame.u.any()
-        and distance > EQUILIBRIUM_REACH
-        and growth.stability is Stability.UNSTABLE
-    ):
+    if not frame.u.any() and distance > REACH and growth.stability is Stability.UNSTABLE:
         raise _no_state(
             f"the residual stays at {growth.value:.2g} of u, which only shrinks to the unstable "
             "state 0"
@@ -95,14 +92,8 @@ def _warn_of(growth: GrowthRate) -> None:
 def _guess(run: Run) -> tuple[np.ndarray, float]:
     """Return the first guess, and the greatest |u| on the way to it."""
     if run.initial is not None:
-        shape = (run.spec.equation.fields, *run.spec.shape)
-        guess = np.array(np.broadcast_to(run.initial, shape), complex)
+        guess = given_state(run)
         return guess, float(np.abs(guess).max())
-    run.checked = False
-    result = run.in_memory()
-    if result.attrs["status"] != "ok":
-        raise SpecError(
-            f"the run diverged at t = {result.attrs['diverged_at']:.6g}, so it gives no guess"
-        )
+    result = final_run(run)
     scale = max(np.abs(result[name]).max() for name in result.attrs["fields"])
     return result.final_state().astype(complex), float(scale)

@@ -60,10 +60,10 @@ class Trust(Section):
             raise SpecError("they are part of the `evidence`, which is turned off", "exponents")
         return self
 
-    def request(self) -> str:
+    def request(self, version: int = EVIDENCE_VERSION) -> str:
         """What is measured about a finished run. No threshold is part of it."""
         asked = {"dynamics": self.evidence, "exponents": self.exponents}
-        return json.dumps(asked | {"version": EVIDENCE_VERSION})
+        return json.dumps(asked | {"version": version})
 
 
 class Settings(Section):

@@ -8,7 +8,7 @@ import numpy as np
 
 from cglsim.dynamics import budgets
 from cglsim.dynamics.attractors import Equilibrium
-from cglsim.dynamics.criteria import EQUILIBRIUM_REACH
+from cglsim.dynamics.criteria import REACH
 from cglsim.dynamics.equilibria.blocks import contrasts
 from cglsim.dynamics.equilibria.frame import CoMovingFrame
 from cglsim.dynamics.equilibria.solving import solve
@@ -59,13 +59,13 @@ def find_equilibrium(
     `scale` is the greatest |u| of the whole run, and `work` counts Jacobian–vector products.
     """
     peak = float(np.abs(u).max())
-    may_vanish = peak <= EQUILIBRIUM_REACH * scale
-    reach = (EQUILIBRIUM_REACH + may_vanish) * peak
+    may_vanish = peak <= REACH * scale
+    reach = (REACH + may_vanish) * peak
     solution = solve(operator, symmetries, u, min(work, budgets.NEWTON_PRODUCTS), reach)
     if not solution.converged:
         return None
     distance = distance_between(symmetries, solution.at.u, u, scale)
-    return FoundEquilibrium(solution.at, distance, work) if distance <= EQUILIBRIUM_REACH else None
+    return FoundEquilibrium(solution.at, distance, work) if distance <= REACH else None
 
 
 def distance_between(

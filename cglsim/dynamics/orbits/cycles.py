@@ -39,7 +39,9 @@ class ClosedOrbit:
 
     def __init__(self, orbit: Orbit) -> None:
         self.orbit, system = orbit, orbit.system
-        self._marks = orbit.marks(min(_MOST_SAMPLES, max(budgets.SAMPLED_POINTS // system.points, 64)))
+        self._marks = orbit.marks(
+            min(_MOST_SAMPLES, max(budgets.SAMPLED_POINTS // system.points, 64))
+        )
         u, invariants, masses, peaks = orbit.u, [], [], []
         for first, last in zip([0, *self._marks], self._marks, strict=False):
             u = orbit.advanced(u, int(first), int(last))

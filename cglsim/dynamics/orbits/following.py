@@ -144,5 +144,7 @@ class _Sampler:
                 count = defect_count(states[0, field], moduli[0, field], self._periodic)
                 self._has_defects[field] = count > 0
         peaks = moduli.reshape(*states.shape[:2], -1).max(axis=2)
-        self._batches.append((system.invariants(states), system.operator.spec.masses(moduli), peaks))
+        self._batches.append(
+            (system.invariants(states), system.operator.spec.masses(moduli), peaks)
+        )
         self._count = 0

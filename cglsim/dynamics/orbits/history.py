@@ -68,7 +68,9 @@ class History:
         """
         run, offsets = self.run, self.run.offsets
         reach = np.ptp(self._stretches[-1].invariants, axis=0).max() * run.system.norm
-        size = criteria.KICK * min(max(reach, criteria.NEAR * run.system.norm), np.linalg.norm(run.u))
+        size = criteria.KICK * min(
+            max(reach, criteria.NEAR * run.system.norm), np.linalg.norm(run.u)
+        )
         run.place(run.system, run.u + size * offsets[0], offsets)
         self._kicked_at = self._comparable_from = len(self._stretches)
 

@@ -76,7 +76,9 @@ class DynamicalSystem:
         units = [1.0] * len(symmetries.charges) + [2 * np.pi / each for each in symmetries.lengths]
         for number, direction in enumerate(symmetries.directions(u)):
             rest = without(basis, without(basis, self.vector(direction)))
-            if np.linalg.norm(rest) > criteria.DEGENERATE_SYMMETRY * units[number] * np.linalg.norm(u):
+            if np.linalg.norm(rest) > criteria.DEGENERATE_SYMMETRY * units[number] * np.linalg.norm(
+                u
+            ):
                 basis = np.vstack([basis, rest / np.linalg.norm(rest)])
                 moving.append(number)
         return basis, moving
