@@ -123,12 +123,12 @@ def plot(
     """Draw one panel of a result.
 
     Args:
-        result: What `simulate`, `open_run` or `run_study` returned, or its place on disk. Choose a
-            slice of a sweep, or a snapshot, with `.sel(…)`.
-        show: For a run, a field, an observable or "spectrum"; by default the state. For a sweep,
-            an observable; by default the regimes. For a branch, a column or "curves"; by default
-            the diagram. For a comparison of methods, "work_precision",
-            "convergence" or "tolerance".
+        result: What `simulate`, `open_run`, `run_study` or `periodic_orbit` returned, or its place
+            on disk. Choose a slice of a sweep, or a snapshot, with `.sel(…)`.
+        show: For a run or an orbit, a field, an observable, "spectrum", "eigenvalues" or
+            "multipliers"; by default the state. For a sweep, an observable; by default the regimes.
+            For a branch, a column or "curves"; by default the diagram. For a comparison of methods,
+            "work_precision", "convergence" or "tolerance".
         ax: Where to draw. By default, in a new pyplot figure.
         figures: Keys of a study's `figures` section, such as `width="86 mm"` or `log=["mass"]`.
 

@@ -6,9 +6,10 @@ import tomllib
 import pytest
 from ruamel.yaml import YAML
 
+from cglsim.dynamics.diagnosis.doubts import Doubt
+from cglsim.dynamics.diagnosis.regimes import Regime
 from cglsim.methods import METHODS
 from cglsim.spec.observable_names import observables_of
-from cglsim.verdict.doubts import DOUBTS
 from scripts.write_key_reference import key_reference
 from tests.support import ROOT, modified, small, snakemake, write
 
@@ -34,7 +35,11 @@ def test_the_reference_of_keys_is_current():
 
 @pytest.mark.parametrize(
     ("page", "names"),
-    [("methods", METHODS), ("sweeps", [*observables_of(1), "defects"]), ("verdicts", DOUBTS)],
+    [
+        ("methods", METHODS),
+        ("sweeps", [*observables_of(1), "defects"]),
+        ("verdicts", [*Regime, *Doubt]),
+    ],
 )
 def test_the_docs_name_everything(page, names):
     text = (ROOT / "docs" / f"{page}.md").read_text()

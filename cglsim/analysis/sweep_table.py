@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from cglsim.analysis.scheduler import Scheduler
+from cglsim.dynamics.diagnosis.verdict import judge
 from cglsim.spec.equation import Equation
 from cglsim.spec.reserved_names import measured_column
 from cglsim.spec.settings import Settings
 from cglsim.store.run_cache import Address, Reader
 from cglsim.study.study import Study
-from cglsim.verdict.judging import judge
 
 _WORDS = ["status", "regime", "doubts", "motion"]
 _LAST = ["seconds", "diverged_at", "message", "run", "reason", "advice"]

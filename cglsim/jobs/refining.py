@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from cglsim.dynamics.diagnosis.verdict import Verdict, judge
 from cglsim.jobs.batching import Job, with_preruns
 from cglsim.jobs.pool import Pool
 from cglsim.jobs.receipts import Judged, Receipt, verdicts_in
@@ -18,7 +19,6 @@ from cglsim.store.run_cache import Reader
 from cglsim.study.refinement import Index
 from cglsim.study.study import Point, Study
 from cglsim.study.sweep import MOST_POINTS
-from cglsim.verdict.judging import Verdict, judge
 
 
 def refine(order: dict[str, Any], worker: Worker, report: Callable[[float], None]) -> Receipt:

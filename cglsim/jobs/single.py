@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from cglsim.dynamics.diagnosis.verdict import judge, with_verdict
 from cglsim.evidence.examining import evidence_for
 from cglsim.evidence.settling import settled_evidence
 from cglsim.initial.files import as_state
@@ -19,7 +20,6 @@ from cglsim.spec.run import RunSpec
 from cglsim.store.format import RunData
 from cglsim.study.study import split
 from cglsim.study.tasks import with_half_step
-from cglsim.verdict.judging import judge, with_verdict
 
 
 class SingleRun:

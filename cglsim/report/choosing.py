@@ -12,12 +12,13 @@ import xarray as xr
 
 from cglsim.analysis.lookup import runs_of
 from cglsim.analysis.tables import read_convergence
+from cglsim.dynamics.evidence import Evidence
 from cglsim.report import branch_figures, gallery, run_figures, sweep_figures
 from cglsim.report.convergence_figures import convergence_drawing, diagrams_of
 from cglsim.report.curve_figures import curve_drawing
 from cglsim.report.look import Look
 from cglsim.report.regime_map import regime_drawing
-from cglsim.report.spectrum_figure import eigenvalue_drawings
+from cglsim.report.spectrum_figure import spectrum_drawings
 from cglsim.report.style import Drawing
 from cglsim.report.sweep_layout import SweepLayout
 from cglsim.spec.errors import SpecError, suggestion
@@ -41,8 +42,13 @@ def result_in(dataset: xr.Dataset) -> Result:
         table = dataset.to_dataframe().reset_index(drop=True)
         table.attrs = dict(dataset.attrs)
         return table
+    if "multipliers" in dataset:  # a periodic orbit
+        over_time = [name for name, values in dataset.items() if "x" in values.dims]
+        dataset = dataset.assign_attrs(fields=over_time, status="ok")
     if "fields" not in dataset.attrs or "time" not in dataset.coords:
-        raise SpecError("expected what `simulate`, `open_run` or `run_study` returned")
+        raise SpecError(
+            "expected what `simulate`, `open_run`, `run_study` or `periodic_orbit` returned"
+        )
     fields = [name for name in dataset.attrs["fields"] if name in dataset]
     if not dataset.time.dims:
         dataset = dataset.assign({n: dataset[n].expand_dims("time") for n in fields})
@@ -90,11 +96,10 @@ def _one_of(show: str | None, names: list[str]) -> str:
 def _of_run(run: RunData, show: str | None, look: Look) -> Drawing:
     series = [*run.observables(), "spectrum"] if run.observables() else []
     series = [name for name in series if name != "sample_time"]
-    show = _one_of(show, ["state", *run.attrs["fields"], "observables", "eigenvalues", *series])
-    if show == "eigenvalues":
-        for drawing in eigenvalue_drawings(run, look):
-            return drawing
-        raise SpecError("this run ended at no steady state, so it has none", "show")
+    spectra = ["eigenvalues", "multipliers"]
+    show = _one_of(show, ["state", *run.attrs["fields"], "observables", *spectra, *series])
+    if show in spectra:
+        return _spectrum(run, show, look)
     if show == "state" or show in run.attrs["fields"]:
         chosen = run.attrs["fields"] if show == "state" else [show]
         return run_figures.state_drawing(
@@ -105,6 +110,16 @@ def _of_run(run: RunData, show: str | None, look: Look) -> Drawing:
     ):
         return drawing
     raise SpecError("this run has too few samples of its observables to draw")
+
+
+def _spectrum(run: RunData, show: str, look: Look) -> Drawing:
+    """The eigenvalues of a cycle are its multipliers, but a steady state has no multipliers."""
+    is_cycle = "multipliers" in run.variables or Evidence.of(run.attrs).attractor.kind == "cycle"
+    if show == "multipliers" and not is_cycle:
+        raise SpecError("this run ended on no periodic orbit, so it has none", "show")
+    for drawing in spectrum_drawings(run, look):
+        return drawing
+    raise SpecError("this run has no eigenvalues of a steady state or a periodic orbit", "show")
 
 
 def _of_branch(dataset: xr.Dataset, show: str | None, look: Look) -> Drawing:

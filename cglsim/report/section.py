@@ -20,7 +20,7 @@ from cglsim.report.convergence_figures import convergence_drawing, diagrams_of
 from cglsim.report.curve_figures import curve_drawing
 from cglsim.report.look import Look
 from cglsim.report.regime_map import regime_drawing
-from cglsim.report.spectrum_figure import eigenvalue_drawings
+from cglsim.report.spectrum_figure import spectrum_drawings
 from cglsim.report.style import Drawing
 from cglsim.report.sweep_layout import SweepLayout
 from cglsim.spec.equation_text import equation_lines
@@ -117,7 +117,7 @@ class _Section:
             [
                 run_figures.state_drawing(run, look),
                 *run_figures.observable_drawings(run, look),
-                *eigenvalue_drawings(run, look),
+                *spectrum_drawings(run, look),
             ]
         )
         attrs = run.attrs

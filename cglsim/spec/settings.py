@@ -12,43 +12,43 @@ from cglsim.spec.figures import Figures
 from cglsim.spec.values import Positive, Section, Whole, at_least, at_most
 
 # Raise this when the evidence would come out otherwise; stored runs are then examined again.
-EVIDENCE_VERSION = 1
+EVIDENCE_VERSION = 2
 
 
 class Regimes(Section):
     window: Annotated[Positive, at_most(1)] = 0.25
-    """The last share of the run, on which it is judged and its observables are averaged."""
+    """The last fraction of the run, in which its shape is read and its observables are averaged."""
     decayed: Positive = 1e-3
-    """Decayed: max |u| is falling, and is below this share of its greatest value."""
+    """Without a steady state or a cycle: a falling max |u| below this much of its peak is 0."""
     localised: Positive = 0.5
-    """A soliton: `occupancy` is below this."""
+    """A field is a soliton if its `occupancy` is below this."""
     steady: Positive = 2e-3
-    """Stationary: ∫|u|² and max |u| vary by less than this share."""
+    """Where no motion was proved: ∫|u|² is steady if it varies by less than this fraction."""
     flat: Positive = 1e-3
-    """Uniform, or a plane wave: max |u| − min |u| is below this share of max |u|."""
+    """Without a steady state: |u| is flat if it varies in space by less than this fraction."""
     still: Positive = 0.25
-    """Frozen: `modulus_change` adds up to less than this."""
+    """In a run that is not examined: |u| is at rest if `modulus_change` adds up to less."""
     repeats: Positive = 3e-3
-    """Periodic: |u|² comes back to within this share of how far it goes."""
+    """It has no effect, since Newton's method decides what is periodic. Older files may set it."""
     near: Positive = 0.02
-    """A run is at a steady state if it ends this near, as a share of its largest value."""
+    """A run that ends further from its state or orbit, over max |u|, is said to be closing in."""
     trend: Positive = 0.02
-    """A transient: a quantity drifts by more than this share between the halves of the window."""
+    """A drift in the window, or a departure from a cycle's masses, beyond this is a transient."""
 
 
 class Trust(Section):
     spectral_tail: Positive = 1e-3
-    """The grid is under-resolved where `spectral_tail` is above this."""
+    """The grid is too coarse where `spectral_tail`, or the error of the start, is above this."""
     edge_level: Positive = 1e-2
     """A pulse reaches the boundary where `edge_level` is above this."""
     step_error: Positive = 5e-3
     """The step is too long where `step_error` is above this. Differences may err twice as much."""
     settles: bool = True
-    """Whether the run is meant to settle. If not, a transient raises no doubt."""
+    """Whether the run is meant to settle. If not, `transient` and `conservative` are not raised."""
     evidence: bool = True
-    """Whether to look for a steady state and its spectrum, a period, or a Lyapunov exponent."""
+    """Whether to prove a steady state, a cycle or chaos. If not, the samples name the regime."""
     exponents: Annotated[Whole, at_least(0), at_most(1000)] = 0
-    """How many Lyapunov exponents to measure in any case. Each costs up to half a run."""
+    """How many Lyapunov exponents to measure in any case. Each needs a trajectory of its own."""
     half_step: bool = False
     """Whether to repeat each run with half the step, or a hundredth of the tolerance."""
     step_change: Positive = 1e-2

@@ -71,8 +71,8 @@ def make(step: str, order: dict[str, Any], cores: int) -> None:
 
 def _publish_trajectory(analysis: _Analysis) -> Record:
     from cglsim.analysis.findings import trajectory_findings
+    from cglsim.dynamics.diagnosis.verdict import judge, with_verdict
     from cglsim.store.opening import annotate
-    from cglsim.verdict.judging import judge, with_verdict
 
     study, cache = analysis.study, analysis.cache
     point = study.trajectory

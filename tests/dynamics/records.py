@@ -1,4 +1,4 @@
-"""Runs that were never simulated: chosen samples and chosen evidence."""
+"""Verdicts on runs that were never simulated, of chosen samples and evidence, and on real ones."""
 
 import json
 
@@ -8,6 +8,7 @@ from cglsim.dynamics.attractors import Chaos, Cycle, Equilibrium, Exponents, Gro
 from cglsim.dynamics.diagnosis.verdict import judge
 from cglsim.dynamics.evidence import Evidence
 from cglsim.dynamics.properties import Properties
+from cglsim.jobs.single import SingleRun
 from cglsim.spec.observable_names import of_field
 from cglsim.spec.run import RunSpec
 from cglsim.spec.settings import Settings
@@ -74,3 +75,9 @@ def record(attractor, *fields, spec=SPEC, properties=None, probes=(), attrs=None
 
 def judged(attractor, *fields, settings=None, **more):
     return judge(record(attractor, *fields, **more), Settings.read(settings or {}))
+
+
+def verdict_of(spec):
+    """Simulate the run. Unlike the attributes of its result, the verdict has remedies as data."""
+    settings = Settings.read({key: spec[key] for key in ("regimes", "trust") if key in spec})
+    return judge(SingleRun(spec, None, 1).in_memory(), settings)

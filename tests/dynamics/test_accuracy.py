@@ -1,7 +1,5 @@
 """A run's own account of its error, and the remedies that it gives."""
 
-import re
-
 import numpy as np
 import pytest
 
@@ -9,6 +7,7 @@ import cglsim
 from cglsim.simulation.running import Run
 from cglsim.spec.run import RunSpec
 from tests.cases import RING, soliton, study
+from tests.dynamics.records import verdict_of
 from tests.random_runs import NUMERICAL, random_run, true_error
 from tests.support import CUBIC, axis, distance, final, small
 
@@ -67,33 +66,16 @@ DOUBTFUL = {
 }
 
 
-def followed(spec, advice):
-    """The spec, changed as the advice says."""
-    if points := re.search(r"about ([\d, ×]+) points", advice):
-        counts = map(int, points[1].replace(",", "").split("×"))
-        return spec | {
-            "domain": [a | {"points": n} for a, n in zip(spec["domain"], counts, strict=True)]
-        }
-    time = {name: value for name, value in spec["time"].items() if name != "step"}
-    time |= {
-        name: float(value) for name, value in re.findall(r"`(steps|max_step): ([^`]+)`", advice)
-    }
-    if tolerance := re.search(r"tolerance of about (\S+)", advice):
-        time["tolerance"] = float(tolerance[1])
-    return spec | {"time": time}
-
-
 @pytest.mark.parametrize("name", DOUBTFUL)
-def test_a_doubt_is_raised_and_its_remedy_clears_it(name):
+def test_a_doubt_is_raised_and_each_of_its_remedies_clears_it(name):
     doubt, spec = DOUBTFUL[name]
-    advice = dict(
-        line.split(": ", 1) for line in cglsim.simulate(spec).attrs["advice"].splitlines()
-    )
-    assert doubt not in cglsim.simulate(followed(spec, advice[doubt])).attrs["doubts"].split()
+    assert (remedies := verdict_of(spec).doubts[doubt].remedies)
+    for remedy in remedies:
+        assert doubt not in verdict_of(remedy.apply(spec)).doubts, str(remedy)
 
 
 def test_the_remedies_give_the_right_values():
-    lens = cglsim.simulate(followed(DOUBTFUL["lens"][1], "about 2,048 points"))
+    lens = cglsim.simulate(DOUBTFUL["lens"][1] | {"domain": [axis(2048, interval=(-30, 30))]})
     assert np.abs(lens.u[-1]).max() == pytest.approx(1.767, abs=2e-3)
     spec = DOUBTFUL["resonance"][1]
     u = final(spec | {"time": spec["time"] | {"method": "etdrk4"}})
@@ -171,9 +153,10 @@ def test_a_blow_up_is_laid_on_the_equation(stepping):
     ],
 )
 def test_an_unstable_step_is_named_with_one_that_works(changes):
-    reason = cglsim.simulate(small(**changes)).attrs["reason"]
-    assert "because of the step" in reason
-    assert cglsim.simulate(followed(small(**changes), reason)).attrs["status"] == "ok"
+    verdict = verdict_of(small(**changes))
+    assert "because of the step" in verdict.reason
+    assert f"`steps: {verdict.cure.changes['time.steps']}`" in verdict.reason
+    assert cglsim.simulate(verdict.cure.apply(small(**changes))).attrs["status"] == "ok"
 
 
 @pytest.mark.parametrize(

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import cglsim
+from cglsim.dynamics.diagnosis.verdict import judge
 from cglsim.simulation.running import Run
 from cglsim.spec.run import RunSpec
 from cglsim.spec.settings import Settings
-from cglsim.verdict.judging import judge
 from tests.support import CUBIC, axis, small
 
 
