@@ -11,7 +11,7 @@ from time import perf_counter, time
 import pandas as pd
 
 from benchmarks.cases import cubic, solve
-from cglsim.evidence.examining import examine
+from cglsim.dynamics.examining import examine
 from cglsim.simulation.capacity import usable_cores
 from cglsim.simulation.running import Run
 from cglsim.spec.settings import Trust

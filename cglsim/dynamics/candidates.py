@@ -154,7 +154,7 @@ def activity(features: Sequence[Features]) -> np.ndarray:
 
 
 def is_calming(features: Sequence[Features], rate: float = 0.0) -> bool:
-    """Return whether the samples have stopped varying, or do so about as fast as this decay rate."""
+    """Return whether the samples have stopped varying, or calm down about at this decay rate."""
     early, middle, late = activity(features)
     if late <= criteria.STILL / 1000:
         return True

@@ -12,6 +12,7 @@ import json
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from pydantic import TypeAdapter
 
 from cglsim.dynamics.attractors import Attractor, Exponents, Unknown, Why
@@ -40,7 +41,7 @@ class Evidence:
     exponents: Exponents | None = None  # those that `trust.exponents` asks for
 
     def to_json(self) -> str:
-        return json.dumps(dataclasses.asdict(self))
+        return json.dumps(dataclasses.asdict(self), default=np.generic.item)
 
     @classmethod
     def of(cls, attrs: dict[str, Any]) -> Evidence:

@@ -19,7 +19,6 @@ from cglsim.dynamics.orbits.following import OVERHEAD_POINTS
 from cglsim.dynamics.orbits.history import lyapunov_spectrum
 from cglsim.dynamics.orbits.system import DynamicalSystem
 from cglsim.dynamics.properties import Properties, measure
-from cglsim.dynamics.round_off import round_off_seed
 from cglsim.dynamics.sampling import sampling_errors
 from cglsim.dynamics.symmetries import symmetries_of
 from cglsim.initial.files import reading_notes
@@ -80,7 +79,6 @@ def _fill_in(
     if not spec.observables.record:
         return
     system, evidence.properties = system_at_the_end(spec, run, threads)
-    evidence.round_off = round_off_seed(spec, run, system.operator, evidence.properties)
     if not (finished and asked["dynamics"]):
         return
     end, final = float(run["time"][-1]), run.final_state().astype(complex)

@@ -170,9 +170,9 @@ class _Identification:
         self._equilibrium_from(u)
         still = self._system.autonomous and self._is_still(u, before, history)
         for candidate in self._with_new_cycles(history):
-            if candidate.attracts(u) or (still and isinstance(candidate, EquilibriumCandidate)):
-                if found := self._reached(candidate, history):
-                    return found
+            at_it = candidate.attracts(u) or (still and isinstance(candidate, EquilibriumCandidate))
+            if at_it and (found := self._reached(candidate, history)):
+                return found
         if still and not self._candidates:
             return self._undecided(Why.NO_CONVERGENCE, "it hardly moves", history)
         return None
@@ -224,10 +224,10 @@ class _Identification:
     def _wanders(self, history: History) -> Attractor | None:
         """Decide on chaos or a torus, once it has been followed for long enough."""
         budget = self._budget
-        if not history.was_kicked and history.duration >= budget.least_time / 4:
-            if history.seems_chaotic():
-                history.kick()
-                return None
+        may_kick = not history.was_kicked and history.duration >= budget.least_time / 4
+        if may_kick and history.seems_chaotic():
+            history.kick()
+            return None
         if history.duration < budget.least_time:
             return None
         if history.is_regular():
@@ -277,8 +277,9 @@ class _Identification:
 
     def _undecided(self, why: Why, detail: str = "", history: History | None = None) -> Attractor:
         """A run that ended beside an unstable state, and shows nothing else, is leaving that."""
+        quiet = not activity(self._features)[0] > criteria.REACH
         for candidate in self._candidates:
-            if candidate.distances[0] <= criteria.NEAR and candidate.is_unstable:
-                if isinstance(candidate, CycleCandidate) or activity(self._features)[0] < 0.1:
-                    return candidate.record
+            stayed = quiet or isinstance(candidate, CycleCandidate)
+            if stayed and candidate.distances[0] <= criteria.NEAR and candidate.is_unstable:
+                return candidate.record
         return Unknown(why, detail, history.exponents() if history else None)

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from cglsim.dynamics.diagnosis.verdict import judge, with_verdict
-from cglsim.evidence.examining import evidence_for
-from cglsim.evidence.settling import settled_evidence
+from cglsim.dynamics.examining import evidence_for
+from cglsim.dynamics.settling import settled_evidence
 from cglsim.initial.files import as_state
 from cglsim.simulation.capacity import usable_cores
 from cglsim.simulation.running import Run

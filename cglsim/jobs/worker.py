@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from cglsim.evidence.examining import evidence_for
-from cglsim.evidence.settling import settled_evidence
+from cglsim.dynamics.examining import evidence_for
+from cglsim.dynamics.settling import settled_evidence
 from cglsim.initial.building import PrerunDiverged, disturbed
 from cglsim.initial.files import state_from_run
 from cglsim.jobs.progress import progress_display

@@ -17,7 +17,7 @@ from cglsim.spec.errors import SpecError
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class StoreError(SpecError):

@@ -1,4 +1,4 @@
-"""Following the advice helps. tests/dynamics/test_accuracy.py does this for the steps and the grid."""
+"""Following the advice helps. test_accuracy.py does this for the steps and the grid."""
 
 import pytest
 

@@ -217,7 +217,7 @@ def test_a_key_turns_the_evidence_off():
 def test_a_new_threshold_measures_nothing_again(tmp_path, monkeypatch):
     spec = study({"b": 0.5}, [axis(32)], 1, 50, 0.1, 0.01)
     before = cglsim.simulate(spec, store=tmp_path / "a.zarr").attrs
-    monkeypatch.setattr("cglsim.evidence.examining.examine", pytest.fail)
+    monkeypatch.setattr("cglsim.dynamics.examining.examine", pytest.fail)
     after = cglsim.simulate(
         spec | {"trust": {"step_error": 1e-12}}, store=tmp_path / "a.zarr"
     ).attrs

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from cglsim.dynamics import criteria
-from cglsim.dynamics.orbits import averages
 from cglsim.dynamics.attractors import Exponents
 from cglsim.dynamics.diagnosis.features import Features
+from cglsim.dynamics.orbits import averages
 from cglsim.dynamics.orbits.economy import cheaper_system, is_faithful
 from cglsim.dynamics.orbits.following import FollowedRun, Stretch
 from cglsim.dynamics.orbits.recurrence import Return, close_returns
@@ -174,7 +174,7 @@ def lyapunov_spectrum(
 ) -> Exponents | None:
     """Return the largest exponents over this duration, after a third as long to find directions."""
     run = FollowedRun(system, u, time, count)
-    for part in (1 / 60, 1 / 15, 1 / 4, 1):  # the first parts also adapt the sampling
-        if (stretch := run.follow(part * duration)) is None:
-            return None
-    return averages.exponents_from(stretch.durations, stretch.growths)
+    # It begins in parts, after each of which the sampling adapts.
+    begun = all(run.follow(part * duration) for part in (1 / 60, 1 / 15, 1 / 4))
+    stretch = run.follow(duration) if begun else None
+    return stretch and averages.exponents_from(stretch.durations, stretch.growths)

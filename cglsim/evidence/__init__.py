@@ -1,1 +1,0 @@
-"""Examining a finished run: the measurements on which its verdict rests."""

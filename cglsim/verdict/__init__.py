@@ -1,1 +1,0 @@
-"""What a run's observables say: its regime, and whether to believe it."""
