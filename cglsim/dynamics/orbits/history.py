@@ -177,4 +177,4 @@ def lyapunov_spectrum(
     # It begins in parts, after each of which the sampling adapts.
     begun = all(run.follow(part * duration) for part in (1 / 60, 1 / 15, 1 / 4))
     stretch = run.follow(duration) if begun else None
-    return stretch and averages.exponents_from(stretch.durations, stretch.growths)
+    return averages.exponents_from(stretch.durations, stretch.growths) if stretch else None
