@@ -96,20 +96,11 @@ class _Signal:
         self._level = values.min() + _LEVEL * np.ptp(values)
         above = values > self._level
         self._rises = np.flatnonzero(above[1:] & ~above[:-1])
-<<<<<<< HEAD
-        # A candidate is first tried at these times. They include the top of any kick.
-        early = values[: values.size // 2]
-        self._landmarks = np.append(
-            np.linspace(0, early.size, 7, endpoint=False).astype(int),
-            [early.argmax(), early.argmin()],
-        )
-=======
 
     @functools.cached_property
     def _first_crossing(self) -> float:
         rise = self._rises[0]
         return float(self._crossings(self._times[[rise]], self._times[[rise + 1]])[0])
->>>>>>> e13ece7 (Measure an equation's properties on its operator, with the period of its drive)
 
     def periods(self) -> Iterator[float]:
         """Yield those of the signal, from the least on."""
@@ -124,32 +115,19 @@ class _Signal:
     def _candidates(self) -> Iterator[float]:
         """Yield the times from the first rise to later ones, after which the signal repeats."""
         rises, longest = self._rises[: budgets.DRIVE_CYCLES], np.ptp(self._times) / 2
-<<<<<<< HEAD
-        if rises.size < 2:
-            return
-        for some in (rises[:8], np.append(rises[0], rises[8:])):
-            crossings = self._crossings(self._times[some], self._times[some + 1])
-            differences = crossings[1:] - crossings[0]
-=======
         for some in (each for each in (rises[1:8], rises[8:]) if each.size):
             crossings = self._crossings(self._times[some], self._times[some + 1])
             differences = crossings - self._first_crossing
->>>>>>> e13ece7 (Measure an equation's properties on its operator, with the period of its drive)
             for candidate in self._likely(differences[differences <= longest]):
                 if self._repeats(self._times, self._samples, candidate).all():
                     yield float(candidate)
 
     def _likely(self, periods: np.ndarray) -> np.ndarray:
-<<<<<<< HEAD
-        for index in self._landmarks[::-1]:
-            periods = periods[self._repeats(self._times[index], self._samples[index], periods)]
-=======
         """Keep those that repeat at a few times, which lie on both sides of the edge of a kick."""
         edge = self._first_crossing + 100 * self._slack * np.array([-1, 1])
         times = np.append(edge, self._times[:: self._times.size // 8][:4])
         for time, sample in zip(times, self._part(times), strict=True):
             periods = periods[self._repeats(time, sample, periods)]
->>>>>>> e13ece7 (Measure an equation's properties on its operator, with the period of its drive)
         return periods
 
     def _repeats(
@@ -163,12 +141,7 @@ class _Signal:
 
     def _sharpened(self, period: float) -> float:
         """Divide the rounding of the crossings by the number of periods between them."""
-<<<<<<< HEAD
-        rise = self._rises[:1]
-        (first,) = self._crossings(self._times[rise], self._times[rise + 1])
-=======
         first = self._first_crossing
->>>>>>> e13ece7 (Measure an equation's properties on its operator, with the period of its drive)
         count = (self._times[-1] - first) // period
         ends = first + count * period + count * self._slack * np.array([[-1.0], [1.0]])
         if self._above(ends[0]) or not self._above(ends[1]):
