@@ -102,8 +102,10 @@ def measured_system(
     spec: RunSpec, u: np.ndarray, end: float, step: float, scale: float, threads: int
 ) -> tuple[DynamicalSystem, Properties]:
     operator = Operator(spec, threads)
-    symmetries = symmetries_of(operator, float(np.abs(u).max()) or 1.0)
-    properties = measure(operator, symmetries, u, (1 - Regimes().window) * end, end, step)
+    start = (1 - Regimes().window) * end
+    symmetries = symmetries_of(operator, float(np.abs(u).max()) or 1.0, start)
+    properties = measure(operator, symmetries, u, start, end, step)
+    operator.time = end
     system = DynamicalSystem(
         operator, symmetries, step, scale or 1.0, properties.autonomous, properties.drive_period
     )

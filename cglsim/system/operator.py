@@ -27,7 +27,8 @@ class Operator:
         self.spec = spec.model_copy(update={"precision": "double"})
         self.system = DiscreteSystem(self.spec, threads).aside()
         self.shape = (spec.equation.fields, *spec.shape)
-        self.autonomous = not self.system.feeds.unsteady
+        self.autonomous = not self.system.feeds.unsteady  # no formula has t in it, not even 0*t
+        self._time = self._last_time = 0.0
         self._layout = self.system.layout
         self._source, self._target = self._layout.allocate(), self._layout.allocate()
         self.point = Given(self._layout.allocate())  # the u of F′(u)
@@ -35,18 +36,32 @@ class Operator:
         if self.real and checked:
             require_real(self, functools.partial(Operator, checked=False))
 
-    def __call__(self, u: np.ndarray, time: float = 0.0) -> np.ndarray:
-        """F(u)."""
-        return self._at(time, self._rhs, u)
+    def __call__(self, u: np.ndarray, time: float | None = None) -> np.ndarray:
+        """F(u), by default at `self.time`."""
+        return self._at(self.time if time is None else time, self._rhs, u)
 
     def before_real_part(self, u: np.ndarray, time: float) -> np.ndarray:
         """F(u), with the imaginary part that `equation.real` drops."""
         return self._at(time, self._complex_rhs if self.real else self._rhs, u)
 
     def _at(self, time: float, rhs: Map, u: np.ndarray) -> np.ndarray:
+        self._set_time(time)
+        return rhs(u)
+
+    def _set_time(self, time: float) -> None:
+        self._last_time = time
         if not self.autonomous:
             self.system.feeds.fill_forcing(np.array([time]), 1.0)
-        return rhs(u)
+
+    @property
+    def time(self) -> float:
+        """The time of F where none is given. Setting it also sets that of F′."""
+        return self._time
+
+    @time.setter
+    def time(self, time: float) -> None:
+        self._time = time
+        self._set_time(time)
 
     def linearise(self, u: np.ndarray) -> None:
         """Choose the state about which `derivative` is taken. Its time is that of the last F."""
@@ -95,6 +110,7 @@ class Operator:
     def compile(self, formula: Formula, tau: float = 1.0) -> Map:
         """Any formula on recorded states, as a function of a NumPy state. It may give NaN."""
         program = self.system.program(formula, tau, in_place=False)
+        self._set_time(self._last_time)
 
         def apply(u: np.ndarray) -> np.ndarray:
             failed = program.run(self._layout.pack(u, self._source), self._target)

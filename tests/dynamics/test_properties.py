@@ -5,11 +5,12 @@ import dataclasses
 import numpy as np
 import pytest
 
+import cglsim
 from cglsim.dynamics.properties import measure
 from cglsim.dynamics.symmetries import symmetries_of
 from cglsim.spec.run import RunSpec
 from cglsim.system.operator import Operator
-from tests.support import axis
+from tests.support import axis, small
 
 WALLS = [
     axis(48, "dirichlet"),
@@ -152,3 +153,17 @@ def test_a_brief_kick_counts_as_a_source_a_loss_or_an_imaginary_part():
     assert properties(NLS | {"term": f"1j*u*{kick}"}).conservative
     assert not properties(NLS | {"term": f"-u*{kick}"}).conservative
     assert not properties(DAMPED | {"term": f"1j*u*{kick}"}).real
+
+
+@pytest.mark.parametrize("spelling", [{"forcing": "0*t"}, {"term": "(t < 1)*(0.5 - u)"}])
+def test_a_drive_that_is_none_or_is_over_leaves_the_verdict_alone(spelling):
+    spec = small(
+        equation={"c1": 0, "c3": 0.5} | spelling,
+        domain=axis(16, interval=(0, 5)),
+        initial={"expression": "1 + 0.1*cos(2*pi*x/5)"},
+        time={"end": 40, "step": 0.05},
+    )
+    attrs = cglsim.simulate(spec).attrs
+    assert (attrs["regime"], attrs["doubts"]) == ("uniform", "")
+    assert attrs["frequency"] == pytest.approx(0.5)
+    assert attrs["growth_rate"] == pytest.approx(-((2 * np.pi / 5) ** 2))
