@@ -106,7 +106,7 @@ def check(family, seed, evidence=True):
         answer = _answer(family, posed, u)
     claim = claim_of(run.attrs, run.mass.values, posed.tempo)
     seeded = posed.seeded_by_round_off is not None and posed.seeded_by_round_off(u)
-    outcome, why = compare(claim, answer, seeded)
+    outcome, why = compare(claim, answer, seeded, posed.gradient_flow)
     seconds = (ran - began, time.process_time() - ran)
     return Result(family, seed, outcome, why, *seconds, answer, claim, run.attrs["reason"])
 

@@ -12,7 +12,7 @@ from tests.oracles.comparison import AGREES, CONTRADICTS, OPEN, UNCLEAR, claim_o
 from tests.oracles.model import Model, Periodic, Stepper, Symmetry, Walls, phase, shifts
 from tests.oracles.oracle import Answer, examine
 from tests.oracles.problems import FAMILIES, HELD_OUT, power, problem
-from tests.oracles.solutions import Motion, equilibrium
+from tests.oracles.solutions import Motion, cycle, equilibrium
 from tests.support import ROOT
 
 POINT = Periodic((0, 1, 1))
@@ -117,6 +117,13 @@ def test_a_driven_linear_oscillator_has_the_drives_period_and_its_own_damping():
     assert holds(found, -0.3, 1e-4)
 
 
+def test_a_multiple_of_the_period_is_reduced_to_the_least():
+    model = Model(POINT, np.zeros(1, complex), lambda u, t: (1 + 2j - power(u)) * u, 0.05)
+    found = cycle(model, np.ones(model.shape, complex), 0.0, 13 * np.pi)
+    assert found.motion.period == approx(np.pi, rel=1e-5)
+    assert holds(found.motion, -2, 0.01)
+
+
 @pytest.mark.parametrize(("ratio", "kind"), [(2**0.5, "torus"), (1.5, "cycle")])
 def test_two_oscillators_make_a_torus_unless_they_are_commensurate(ratio, kind):
     turning = np.array([[1 + 1j], [1 + 1j * ratio]])
@@ -126,8 +133,7 @@ def test_two_oscillators_make_a_torus_unless_they_are_commensurate(ratio, kind):
 
     model = Model(POINT, 0 * turning, nonlinear, 0.05, fields=2)
     found = examine(model, [3, 3]).final
-    # A resonant torus is a neutral family of cycles, which the oracle may leave unclear.
-    assert found.kind == kind if kind == "torus" else found is None or found.kind == kind
+    assert found.kind == kind
 
 
 @pytest.mark.slow

@@ -35,13 +35,16 @@ def claim_of(attrs, masses, tempo=1):
     return claim
 
 
-def compare(claim, answer, seeded_by_round_off=False):
+def compare(claim, answer, seeded_by_round_off=False, gradient_flow=False):
     """Gives the outcome, and the reason for any other than agreement."""
     doubts = claim["doubts"] - {"unstable", "boundary"}
     if seeded_by_round_off:
         if "round_off" in doubts:
             return AGREES, ""
         return OPEN if doubts else CONTRADICTS, "round-off seeded the outcome"
+    moves = claim["motion"] in ("periodic", "quasiperiodic", "chaotic")
+    if gradient_flow and not doubts and (moves or claim["regime"] in _TURBULENT):
+        return CONTRADICTS, "a gradient flow comes to rest"
     motions = [motion for motion in (answer.final, answer.passing) if motion]
     if not motions:
         return UNCLEAR, answer.remark

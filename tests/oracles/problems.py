@@ -1,6 +1,7 @@
 """Seeded random problems. Each is written twice: as a spec, and as a model in NumPy."""
 
 import zlib
+from dataclasses import replace
 
 import numpy as np
 
@@ -155,7 +156,8 @@ def onset(draw):
     equation = {"alpha0": drift, "alpha2": excess, "alpha3": -1, "symbol": "-(1 - k^2)^2"}
     start = f"{draw.between(0.03, 0.2)}*cos(2*pi*{rolls}*x/{length})"
     start += f" + {draw.ripple(grid, 0.003, real=True)}"
-    return draw.problem(model, equation, start, end, 0.2, method="etdrk4")
+    posed = draw.problem(model, equation, start, end, 0.2, method="etdrk4")
+    return replace(posed, gradient_flow=True)
 
 
 def through_flow(draw):
@@ -338,8 +340,7 @@ def real(draw):
         return np.abs(u.imag).max() > 1e-2
 
     posed = draw.problem(model, equation, start, end, step / 3, method="etdrk4")
-    posed.seeded_by_round_off = seeded
-    return posed
+    return replace(posed, seeded_by_round_off=seeded, gradient_flow=kind == "walls")
 
 
 def plane(draw):
@@ -376,7 +377,8 @@ def plane(draw):
     model = Model(grid, symbol, lambda u, t: u * u * (square - u), 0.3, shifts(grid), real=True)
     equation = {"alpha2": excess, "alpha3": -1, "symbol": "-(1 - k^2)^2", "term": f"{square}*u^2"}
     start = draw.ripple(grid, 0.1, real=True)
-    return draw.problem(model, equation, start, draw.pick(300, 600), 0.1, method="etdrk4")
+    posed = draw.problem(model, equation, start, draw.pick(300, 600), 0.1, method="etdrk4")
+    return replace(posed, gradient_flow=True)
 
 
 def second_harmonic(draw):

@@ -261,8 +261,10 @@ def _multipliers(model, u, monodromy):
 
 
 def _repeats(model, u, t, period):
-    """How many times a closed orbit runs through its least period."""
-    for count in (2, 3, 5, 7):
+    """A prime number of times that a closed orbit repeats itself, or 1 if it does not."""
+    for count in range(2, max(int(period / model.step) // 8, 8)):
+        if any(count % factor == 0 for factor in range(2, math.isqrt(count) + 1)):
+            continue
         if model.drive and round(period / model.drive) % count:
             continue
         steps = int(np.ceil(period / count / model.step))

@@ -21,6 +21,7 @@ class Problem:
     end: float  # in the model's time
     # Whether a final state, in the model's units, can only have grown from round-off.
     seeded_by_round_off: object = None
+    gradient_flow: bool = False  # then it has no cycle, no torus and no chaos
 
 
 class Draw:

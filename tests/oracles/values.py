@@ -70,11 +70,20 @@ def _hopf(model_at, state, first, second):
     return value, pairs[-1].imag
 
 
-def _fold(model_at, state, value, masses):
-    """The extremum of the parameter along the branch, on which the mass is the coordinate."""
-    found = {}
+def _fold(model_at, state, value, stride):
+    """The least parameter on the branch, and its state.
 
-    def parameter_at(mass):
+    The coordinate along the branch is the projection on its tangent at the start.
+    """
+    found = {}
+    model = model_at(value)
+    change = model.pack(equilibrium(model_at(value - 1e-3), state).state - state)
+    generators = model.generators(state)
+    tangent = change - generators @ linalg.lstsq(generators, change)[0]
+    tangent /= linalg.norm(tangent)
+    origin = tangent @ model.pack(state)
+
+    def parameter_at(coordinate):
         nonlocal state, value
         for _ in range(20):
             model = model_at(value)
@@ -82,23 +91,24 @@ def _fold(model_at, state, value, masses):
             velocities = linalg.lstsq(generators, rate)[0]
             change = model.pack(model_at(value + 1).rate(state)) - rate  # F is linear in it
             columns = np.column_stack([change, generators])
-            rows = np.column_stack([2 * model.grid.cell * model.pack(state), generators]).T
+            rows = np.column_stack([tangent, generators]).T
             corner = np.zeros((len(rows), len(rows)))
             matrix = np.block([[jacobian(model, state, velocities), columns], [rows, corner]])
-            residual = [rate - generators @ velocities, [_mass(model, state) - mass], corner[0, 1:]]
+            miss = tangent @ model.pack(state) - coordinate
+            residual = [rate - generators @ velocities, [miss], corner[0, 1:]]
             step = linalg.solve(matrix, np.concatenate(residual))
             state = state - model.unpack(step[: len(rate)])
             value = value - step[len(rate)]
             if np.abs(step[: len(rate) + 1]).max() < 1e-9:
-                found[mass] = value
+                found[coordinate] = value
                 return value
-        raise RuntimeError(f"Newton's method found no state with the mass {mass}")
+        raise RuntimeError(f"Newton's method found no state at {coordinate}")
 
-    for mass in masses:
-        if parameter_at(mass) > min(found.values()):
+    for count in range(50):
+        if parameter_at(origin + count * stride) > min(found.values()):
             break
     least = optimize.minimize_scalar(parameter_at, bracket=list(found)[:-4:-1], tol=1e-6)
-    return least.fun, least.x
+    return parameter_at(least.x), state
 
 
 def quintic_soliton():
@@ -108,7 +118,7 @@ def quintic_soliton():
 
 
 def dying_pulsation():
-    model, found = _quintic_soliton(0.64)
+    _, found = _quintic_soliton(0.64)
     return {"rate": _rate(equilibrium(_quintic(0.654), found.state).motion)}
 
 
@@ -120,9 +130,8 @@ def quintic_hopf_point():
 
 def quintic_fold():
     model, found = _quintic_soliton(0.3)
-    masses = _mass(model, found.state) - 0.15 * np.arange(20)
-    alpha3, mass = _fold(_quintic, found.state, 0.3, masses)
-    return {"alpha3": alpha3, "mass": mass}
+    alpha3, state = _fold(_quintic, found.state, 0.3, 0.4)
+    return {"alpha3": alpha3, "mass": _mass(model, state)}
 
 
 def _first_cycle(model, u, steps):
@@ -158,7 +167,7 @@ def kerr_soliton():
 def kerr_fold():
     model = _kerr(3)
     state = equilibrium(model, _kerr_state(model, 20)).state
-    return {"pump": _fold(_kerr, state, 3, _mass(model, state) - 0.1 * np.arange(30))[0]}
+    return {"pump": _fold(_kerr, state, 3, 1)[0]}
 
 
 def kerr_hopf_point():
