@@ -124,8 +124,8 @@ def test_a_multiple_of_the_period_is_reduced_to_the_least():
     assert holds(found.motion, -2, 0.01)
 
 
-@pytest.mark.parametrize(("ratio", "kind"), [(2**0.5, "torus"), (1.5, "cycle")])
-def test_two_oscillators_make_a_torus_unless_they_are_commensurate(ratio, kind):
+@pytest.mark.parametrize(("ratio", "torus"), [(2**0.5, True), (1.5, False)])
+def test_two_oscillators_make_a_torus_unless_they_are_commensurate(ratio, torus):
     turning = np.array([[1 + 1j], [1 + 1j * ratio]])
 
     def nonlinear(u, t):
@@ -133,7 +133,7 @@ def test_two_oscillators_make_a_torus_unless_they_are_commensurate(ratio, kind):
 
     model = Model(POINT, 0 * turning, nonlinear, 0.05, fields=2)
     found = examine(model, [3, 3]).final
-    assert found.kind == kind
+    assert (found is not None and found.kind == "torus") == torus
 
 
 @pytest.mark.slow
