@@ -75,11 +75,11 @@ class Budget:
 
     @classmethod
     def for_run(cls, duration: float, step: float, step_work: int, fraction: float = 1) -> Budget:
-        """A run that will go on gets only a `fraction` of its own work, and no grant."""
+        """A run that will go on gets only a `fraction` of its own work, and a small grant."""
         steps = duration / step
         if fraction < 1:
-            work = fraction * steps * step_work
-            return cls(duration, 2 * work, fraction * duration / 2, SHOOTING_PER_STEP * steps)
+            work = max(2 * fraction * steps * step_work, LEAST_WORK / 2)
+            return cls(duration, work, fraction * duration / 2, SHOOTING_PER_STEP * steps)
         time = LONGEST_FOLLOWING * duration
         return cls(
             time,

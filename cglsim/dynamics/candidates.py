@@ -48,6 +48,13 @@ class Candidate(ABC):
     def is_closing_in(self) -> bool:
         return len(self.distances) == 1 or self.distances[-1] < self.distances[0]
 
+    @property
+    def was_approached(self) -> bool:
+        """Whether the run was near it all along, and came steadily closer, however slowly."""
+        first, (before, latest) = self.distances[0], (2 * self.distances)[-2:]
+        nearer = latest < before < criteria.CALMING * first
+        return nearer and latest == min(self.distances) and first <= criteria.NEAR
+
     def attracts(self, u: np.ndarray) -> bool:
         """Note a later state of the run, and return whether the run has now shown its way to it."""
         first, before, now = self.distances[0], self.distances[-1], self.distance(u)
@@ -76,6 +83,18 @@ class EquilibriumCandidate(Candidate):
         tail = Spectra(self.system.operator.spec).resolution(self.final)[0]
         ripple = min(criteria.RIPPLE_PER_TAIL * tail, criteria.NEAR)
         return distance <= ripple and any(self.record.speeds)
+
+    def is_in_linear_regime(self) -> bool:
+        """Return whether the run ended so near that the nonlinear terms cannot outweigh the decay.
+
+        Their rate is measured by the second difference of F, from the equilibrium to the run's end.
+        """
+        operator, state, growth = self.system.operator, self._found.state, self.record.growth
+        offset = self.system.symmetries.aligned(self.final, state) - state
+        at, halfway, away = (operator(state + part * offset, self._time) for part in (0, 0.5, 1))
+        rate = 2 * np.abs(away - 2 * halfway + at).max() / np.abs(offset).max()
+        weak = rate <= -criteria.WEAK_NONLINEARITY * (growth.value + growth.error)
+        return bool(growth.stability is Stability.STABLE and weak)
 
     @functools.cached_property
     def record(self) -> Equilibrium:

@@ -78,6 +78,8 @@ STILL = 1e-6
 APPROACHED = 0.2
 # The samples show an approach only if their range falls to this fraction in a quarter of the run.
 CALMING = 0.9
+# A run is bound for a stable equilibrium if the nonlinear rate is below this fraction of the decay.
+WEAK_NONLINEARITY = 0.1
 # Travelling over the nodes ripples a state by at most this many times its spectral tail.
 RIPPLE_PER_TAIL = 3
 # An instability has had the time to lead to another state after this many growth times.

@@ -82,8 +82,6 @@ class _Identification:
     def result(self) -> Attractor:
         if found := self._ended_at_rest():
             return found
-        if all(field.too_short for field in self._features):
-            return self._undecided(Why.TRANSIENT)
         history = History(self._system, self._final, self._end)
         while duration := self._next_stretch(history):
             before = history.u
@@ -110,7 +108,8 @@ class _Identification:
             return None
         rate = candidate.record.growth.value
         if not candidate.is_unstable:
-            return candidate.record if is_calming(features, min(rate, 0)) else None
+            bound = is_calming(features, min(rate, 0)) or candidate.is_in_linear_regime()
+            return candidate.record if bound else None
         resting = is_calming(features) and activity(features)[0] <= criteria.NEAR
         leaving = rate * self._end < criteria.TIME_TO_SATURATE
         return candidate.record if resting or leaving else None
@@ -130,10 +129,10 @@ class _Identification:
         if not quiet and residual > budgets.RESTLESS * rate * system.scale:
             return None
         found = find_equilibrium(system.operator, system.symmetries, u, scale=system.scale)
-        if found is None:
+        known = [each for each in self._candidates if isinstance(each, EquilibriumCandidate)]
+        if found is None or any(each.distance(found.state) <= criteria.STILL for each in known):
             return None
         candidate = EquilibriumCandidate(system, self._final, self._end, found)
-        self._candidates = [each for each in self._candidates if isinstance(each, CycleCandidate)]
         self._candidates.append(candidate)
         return candidate
 
@@ -236,8 +235,11 @@ class _Identification:
         if chaos is None:
             return None
         precise = chaos.exponents.errors[0] <= budgets.PRECISION * chaos.exponents.values[0]
-        same_defects = chaos.has_defects == any(self._features[k].has_defects for k in self._alive)
+        same_defects = chaos.has_defects == self._had_defects()
         return chaos if precise and same_defects else None
+
+    def _had_defects(self) -> bool:
+        return any(self._features[k].has_defects for k in self._alive)
 
     def _chaos(self, history: History) -> Chaos | None:
         if not (history.is_chaotic() and self._is_the_windows_motion(history)):
@@ -269,9 +271,15 @@ class _Identification:
         if self._cycles.unclosed:
             detail = f"it all but repeats after {self._cycles.unclosed:.5g}"
             return self._undecided(Why.NO_CONVERGENCE, detail, history)
-        if any(not each.is_unstable for each in self._near()):
+        stable = [each for each in self._near() if not each.is_unstable]
+        for candidate in stable:
+            if candidate.was_approached and not history.was_kicked:
+                return candidate.record
+        if stable:
             detail = "it is near a stable state, but was not seen to approach it"
             return self._undecided(Why.TRANSIENT, detail, history)
+        if self._had_defects() and not history.has_defects(self._alive):
+            return self._undecided(Why.TRANSIENT, "its defects die out", history)
         why = Why.BUDGET if self._is_the_windows_motion(history) else Why.TRANSIENT
         return self._undecided(why, "", history)
 

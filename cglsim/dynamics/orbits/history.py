@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -82,9 +84,11 @@ class History:
         return close_returns(times, np.concatenate([each.invariants for each in recent]))
 
     def exponents(self) -> Exponents | None:
+        """Return the largest exponent. Its error allows for a factor of e that is not growth."""
         if not self._stretches:
             return None
-        return averages.exponents_from(*self._settled_growths())
+        found = averages.exponents_from(*self._settled_growths())
+        return dataclasses.replace(found, errors=[math.hypot(found.errors[0], 1 / found.duration)])
 
     def steepest_rise(self) -> float:
         """Return the largest ln(growth) of the disturbance over any time since the run's end."""
