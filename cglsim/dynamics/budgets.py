@@ -40,9 +40,7 @@ HUGE_GRID = 2**19
 # The first stretch has this many steps.
 FIRST_STEPS = 64
 # Chaos is followed until its exponent has this relative standard error.
-PRECISION = 0.12
-# Newton's method is not tried on a state that changes at over this fraction of the equation's rate.
-RESTLESS = 0.1
+PRECISION = 0.15
 
 # Cycles
 
@@ -79,7 +77,12 @@ class Budget:
         steps = duration / step
         if fraction < 1:
             work = max(2 * fraction * steps * step_work, LEAST_WORK / 2)
-            return cls(duration, work, fraction * duration / 2, SHOOTING_PER_STEP * steps)
+            return cls(
+                duration if fraction else 0,
+                work,
+                fraction * duration / 2,
+                SHOOTING_PER_STEP * steps,
+            )
         time = LONGEST_FOLLOWING * duration
         return cls(
             time,

@@ -29,6 +29,7 @@ from cglsim.dynamics.candidates import (
     is_calming,
 )
 from cglsim.dynamics.diagnosis.features import Features
+from cglsim.dynamics.equilibria.blocks import nearest_wave
 from cglsim.dynamics.equilibria.finding import find_equilibrium, relative_residual
 from cglsim.dynamics.orbits import averages
 from cglsim.dynamics.orbits.history import History
@@ -77,7 +78,9 @@ class _Identification:
         self._alive = [k for k in everyone if not features[k].decayed] or list(everyone)
         self._candidates: list[Candidate] = []
         self._cycles = CycleSearch(system, budget.shooting_steps)
-        self._last_residual = math.inf  # of the state from which an equilibrium was last sought
+        self._has_tried_newton = False
+        # That of the last state that was considered as a start for Newton's method.
+        self._last_residual = self._residual(final) if system.autonomous else math.nan
 
     def result(self) -> Attractor:
         if found := self._ended_at_rest():
@@ -95,46 +98,56 @@ class _Identification:
 
     def _ended_at_rest(self) -> Attractor | None:
         """Decide without a further step, if the samples show the run's way to an equilibrium."""
+        features = self._features
+        early, middle, late = activity(features)
+        quiet = self._last_residual * self._end <= criteria.REACH
+        if not (self._system.autonomous and (quiet or late < middle < early or self._is_flat)):
+            return None
         candidate = self._equilibrium_from(self._final)
         if candidate is None:
             return None
-        features, distance = self._features, candidate.distances[0]
-        if candidate.is_reached() and not activity(features)[-1] > criteria.REACH:
+        distance = candidate.distances[0]
+        if candidate.is_reached() and not late > criteria.REACH:
             return candidate.record
         if self._properties.conservative:
             # Nothing would bring the run any closer, so it must all but sit on it.
             return candidate.record if distance <= criteria.NEAR / 10 else None
-        if distance > criteria.NEAR:
+        # The phase of a wave evens out only by diffusion, long after its modulus has.
+        wave = self._is_flat and distance <= criteria.REACH and all(candidate.record.flat)
+        if distance > criteria.NEAR and not wave:
             return None
         rate = candidate.record.growth.value
         if not candidate.is_unstable:
             bound = is_calming(features, min(rate, 0)) or candidate.is_in_linear_regime()
             return candidate.record if bound else None
-        resting = is_calming(features) and activity(features)[0] <= criteria.NEAR
+        resting = is_calming(features) and early <= criteria.NEAR
         leaving = rate * self._end < criteria.TIME_TO_SATURATE
         return candidate.record if resting or leaving else None
 
     def _equilibrium_from(self, u: np.ndarray) -> EquilibriumCandidate | None:
-        """Try Newton's method, unless u is restless, or not much calmer than at the last try."""
-        system = self._system
-        if not system.autonomous:
-            return None
-        peak = np.abs(u).max()
-        residual = relative_residual(system.operator, system.symmetries, u) * peak
-        if residual > self._last_residual / 10:
-            return None
-        self._last_residual = residual
-        quiet = residual * self._end <= system.scale * criteria.REACH or is_calming(self._features)
-        rate = max(self._properties.rates, default=0.0)
-        if not quiet and residual > budgets.RESTLESS * rate * system.scale:
-            return None
+        """Start Newton's method from u, and keep what it finds if that is new."""
+        system, self._has_tried_newton = self._system, True
         found = find_equilibrium(system.operator, system.symmetries, u, scale=system.scale)
+        if found is None and self._is_flat:
+            # A slow modulation of the phase is nonlinear long after the modulus has evened out.
+            wave = nearest_wave(system.symmetries, u)
+            found = find_equilibrium(system.operator, system.symmetries, wave, scale=system.scale)
         known = [each for each in self._candidates if isinstance(each, EquilibriumCandidate)]
         if found is None or any(each.distance(found.state) <= criteria.STILL for each in known):
             return None
         candidate = EquilibriumCandidate(system, self._final, self._end, found)
         self._candidates.append(candidate)
         return candidate
+
+    def _residual(self, u: np.ndarray) -> float:
+        """Return how fast u changes, beyond turning and travelling, over the run's greatest |u|."""
+        system = self._system
+        rate = relative_residual(system.operator, system.symmetries, u)
+        return float(rate * np.abs(u).max() / system.scale)
+
+    @property
+    def _is_flat(self) -> bool:
+        return all(self._features[k].flat for k in self._alive)
 
     # Beyond it
 
@@ -147,8 +160,8 @@ class _Identification:
         if done >= budget.least_time and not hopeful and history.goes_one_way():
             return 0.0
         affordable = (budget.work - history.run.work) / history.run.work_per_time()
-        duration = min(done, budget.time - done, affordable)
-        return duration if duration > done / 4 else 0.0
+        duration = min(done / 2 if history.was_kicked else done, budget.time - done, affordable)
+        return duration if duration > done / 8 else 0.0
 
     def _needs_economy(self, history: History, duration: float) -> bool:
         """Only a long search that the run's own flow could not afford is made on a cheaper one."""
@@ -166,8 +179,10 @@ class _Identification:
 
     def _rests_or_repeats(self, history: History, before: np.ndarray) -> Attractor | None:
         u = history.u
-        self._equilibrium_from(u)
-        still = self._system.autonomous and self._is_still(u, before, history)
+        still = self._system.autonomous and history.is_still(before)
+        if self._system.autonomous and (residual := self._residual(u)) <= self._last_residual / 10:
+            self._last_residual = residual
+            self._equilibrium_from(u)
         for candidate in self._with_new_cycles(history):
             at_it = candidate.attracts(u) or (still and isinstance(candidate, EquilibriumCandidate))
             if at_it and (found := self._reached(candidate, history)):
@@ -175,15 +190,6 @@ class _Identification:
         if still and not self._candidates:
             return self._undecided(Why.NO_CONVERGENCE, "it hardly moves", history)
         return None
-
-    def _is_still(self, u: np.ndarray, before: np.ndarray, history: History) -> bool:
-        """Whether it is at an equilibrium of its steps, which is off the equation's by their error.
-
-        At its present pace it would then not move visibly in the length of the whole run.
-        """
-        moved = self._system.symmetries.distance(u, before) / (np.abs(u).max() or 1)
-        slow = moved <= criteria.STILL * min(history.duration / self._end, 1)
-        return bool(slow or moved <= criteria.STILL**2)
 
     def _with_new_cycles(self, history: History, thorough: bool = False) -> Iterator[Candidate]:
         if not thorough:
@@ -280,12 +286,17 @@ class _Identification:
             return self._undecided(Why.TRANSIENT, detail, history)
         if self._had_defects() and not history.has_defects(self._alive):
             return self._undecided(Why.TRANSIENT, "its defects die out", history)
-        why = Why.BUDGET if self._is_the_windows_motion(history) else Why.TRANSIENT
-        return self._undecided(why, "", history)
+        if not history.is_stationary(self._alive):
+            return self._undecided(Why.TRANSIENT, "it still drifts after the end", history)
+        if not self._is_the_windows_motion(history):
+            return self._undecided(Why.TRANSIENT, "it behaves differently after the end", history)
+        return self._undecided(Why.BUDGET, "", history)
 
     def _undecided(self, why: Why, detail: str = "", history: History | None = None) -> Attractor:
         """A run that ended beside an unstable state, and shows nothing else, is leaving that."""
-        quiet = not activity(self._features)[0] > criteria.REACH
+        quiet = not activity(self._features).max() > criteria.REACH
+        if quiet and self._system.autonomous and not self._has_tried_newton:
+            self._equilibrium_from(self._final)
         for candidate in self._candidates:
             stayed = quiet or isinstance(candidate, CycleCandidate)
             if stayed and candidate.distances[0] <= criteria.NEAR and candidate.is_unstable:

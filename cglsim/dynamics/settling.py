@@ -12,6 +12,7 @@ import numpy as np
 
 from cglsim.dynamics import criteria
 from cglsim.dynamics.attractors import Attractor, Chaos, Cycle, Equilibrium, Stability
+from cglsim.dynamics.candidates import is_calming
 from cglsim.dynamics.diagnosis.features import Features, summarise
 from cglsim.dynamics.examining import examine
 from cglsim.simulation.loop import Settling
@@ -31,10 +32,11 @@ def settled_evidence(spec: RunSpec, run: RunData, threads: int) -> Settling:
     with np.errstate(all="ignore"):
         features = summarise(run.observables(), run.attrs["fields"], (), settings.regimes)
         alive = [field for field in features if not field.decayed]
-        if not (_is_calm(alive) or all(map(_oscillates_steadily, alive))):
+        moving = bool(alive) and all(map(_oscillates_steadily, alive))
+        if not (moving or _comes_to_rest(features, alive)):
             return Settling(None, 0.0)
-        request = settings.trust.request()
-        evidence = examine(spec, run, request, threads, _FRACTION_FOR_FOLLOWING)
+        fraction = _FRACTION_FOR_FOLLOWING if moving else 0
+        evidence = examine(spec, run, settings.trust.request(), threads, fraction)
         if _is_final(evidence.attractor, alive) and not evidence.round_off:
             return Settling(evidence.to_json(), now)
     return Settling(None, max(_PAUSE * now, now + _time_to_leave(evidence.attractor)))
@@ -60,6 +62,17 @@ def _time_to_leave(attractor: Attractor) -> float:
     if attractor.growth.stability is not Stability.UNSTABLE:
         return 0.0
     return (1 - math.log(min(max(attractor.distance, 1e-3), 1))) / attractor.growth.value
+
+
+def _comes_to_rest(features: list[Features], alive: list[Features]) -> bool:
+    """The samples must be calm, and either show that they calm down further, or be done with it."""
+    if not _is_calm(alive):
+        return False
+    # The peak of a pulse ripples as it travels, so only its mass comes to rest.
+    names = [(field, "mass" if field.localised else "max_abs") for field in alive]
+    done = all(field.variation(name) < criteria.STILL / 100 for field, name in names)
+    steady_mass = all(field.variation("mass") < criteria.STILL**2 for field in alive)
+    return done or steady_mass or is_calming(features)
 
 
 def _is_calm(alive: list[Features]) -> bool:

@@ -22,7 +22,7 @@ from cglsim.system.timed_part import telling_times
 _BROKEN = 1e-11  # of the size of F; round-off is far below
 _TRIAL_SIZES = (1e-6, 1e-2, 1.0, 50.0)
 _LARGEST_DENOMINATOR = 12  # of a charge, and of the turns that a twist makes round the ring
-_PEAKS_TRIED, _REFINEMENTS = 3, 12
+_PEAKS_TRIED, _REFINEMENTS = 2, 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +77,11 @@ class Symmetries:
             return np.zeros(0)
         modes, goal = self.modes(u), self.modes(target)
         hint = np.zeros(len(self.shifts)) if near is None else near[len(self.charges) :]
-        fits = [self._refined(modes, goal, s) for s in self._likely_shifts(modes, goal, hint)]
+        fits = []
+        for shift in self._likely_shifts(modes, goal, hint):
+            fits.append(self._refined(modes, goal, shift))
+            if fits[-1][0] <= 1e-9 * np.linalg.norm(goal):
+                break
         least = min(misfit for misfit, _ in fits)
         as_good = 2 * least + 1e-12 * np.linalg.norm(goal)
         return next((amounts for misfit, amounts in fits if misfit <= as_good), fits[0][1])
@@ -139,7 +143,7 @@ class Symmetries:
                 break
             step = np.linalg.lstsq(columns.view(float).T, rest.view(float), rcond=1e-9)[0]
             amounts += step / max(np.abs(step / longest).max(), 1)
-            if np.linalg.norm(step @ columns) <= 1e-3 * np.linalg.norm(rest):
+            if np.linalg.norm(step @ columns) <= 1e-2 * np.linalg.norm(rest):
                 break
         return float(np.linalg.norm(self._moved_modes(modes, amounts) - goal)), amounts
 

@@ -15,43 +15,44 @@ from cglsim.dynamics.orbits.system import DynamicalSystem
 
 _FEWEST_POINTS, _EMPTY = 32, 1e-4
 _LONGER_STEPS = (8, 4, 2, 1)
-_SAMPLES_PER_TRIAL, _TRIAL_STEPS = 16, (64, 512)
+_SAMPLES_PER_TRIAL, _TRIAL_STEPS = 8, (64, 256)
 
 
-def cheaper_system(own: DynamicalSystem, u: np.ndarray, interval: float) -> DynamicalSystem:
+def cheaper_system(
+    own: DynamicalSystem, u: np.ndarray, time: float, interval: float
+) -> DynamicalSystem:
     """Return the cheapest flow that reproduces the run's own from u. `interval` resolves it."""
     coarse = own.on_grid(_proposed_shape(own, u))
-    steps = _trial_steps(own, interval)
-    exact = own.flow.advanced(u, 0, own.step, steps)
+    trial = Trial(own, u, time, interval)
     for factor in _LONGER_STEPS:
-        trial = dataclasses.replace(coarse, step=factor * own.step)
-        if factor * own.step <= max(interval, own.step) and _agrees(own, trial, u, exact, steps):
-            return own if coarse is own and factor == 1 else trial
+        if factor * own.step > max(interval, own.step) or (coarse is own and factor == 1):
+            continue
+        if trial.is_passed_by(cheaper := dataclasses.replace(coarse, step=factor * own.step)):
+            return cheaper
     return own
 
 
-def is_faithful(
-    own: DynamicalSystem, cheaper: DynamicalSystem, u: np.ndarray, interval: float
-) -> bool:
-    """Return whether the cheaper flow still reproduces the run's own, from u on the run's grid."""
-    steps = _trial_steps(own, interval)
-    return _agrees(own, cheaper, u, own.flow.advanced(u, 0, own.step, steps), steps)
+class Trial:
+    """A short stretch of the run's own flow, from a state on its grid."""
 
+    def __init__(self, own: DynamicalSystem, u: np.ndarray, time: float, interval: float) -> None:
+        steps = int(np.clip(_SAMPLES_PER_TRIAL * interval / own.step, *_TRIAL_STEPS))
+        self._own, self._u, self._time = own, u, time
+        self._steps = steps - steps % _LONGER_STEPS[0]
+        self._end = own.flow.advanced(u, time, own.step, self._steps)
+        self._motion = own.separation(self._end, u) if np.isfinite(self._end).all() else np.nan
 
-def _agrees(
-    own: DynamicalSystem, cheaper: DynamicalSystem, u: np.ndarray, exact: np.ndarray, steps: int
-) -> bool:
-    count = round(steps * own.step / cheaper.step)
-    end = cheaper.flow.advanced(cheaper.interpolated(u, own), 0, cheaper.step, count)
-    if not (np.isfinite(end).all() and np.isfinite(exact).all()):
-        return False
-    error = own.separation(own.interpolated(end, cheaper), exact)
-    return error <= criteria.FAITHFUL * own.separation(exact, u)
-
-
-def _trial_steps(own: DynamicalSystem, interval: float) -> int:
-    steps = np.clip(_SAMPLES_PER_TRIAL * interval / own.step, *_TRIAL_STEPS)
-    return int(steps) // _LONGER_STEPS[0] * _LONGER_STEPS[0]
+    def is_passed_by(self, cheaper: DynamicalSystem) -> bool:
+        """Return whether the cheaper flow's error is small against the motion in that time."""
+        own, symmetries = self._own, self._own.symmetries
+        count = round(self._steps * own.step / cheaper.step)
+        start = cheaper.interpolated(self._u, own)
+        end = own.interpolated(
+            cheaper.flow.advanced(start, self._time, cheaper.step, count), cheaper
+        )
+        amounts = symmetries.local_alignment(end, self._end, np.zeros(len(symmetries)))
+        error = np.linalg.norm(symmetries.moved(end, amounts) - self._end)
+        return bool(error <= criteria.FAITHFUL * self._motion)
 
 
 def _proposed_shape(own: DynamicalSystem, u: np.ndarray) -> list[int]:

@@ -12,7 +12,7 @@ from cglsim.dynamics import criteria
 from cglsim.dynamics.attractors import Exponents
 from cglsim.dynamics.diagnosis.features import Features
 from cglsim.dynamics.orbits import averages
-from cglsim.dynamics.orbits.economy import cheaper_system, is_faithful
+from cglsim.dynamics.orbits.economy import Trial, cheaper_system
 from cglsim.dynamics.orbits.following import FollowedRun, Stretch
 from cglsim.dynamics.orbits.recurrence import Return, close_returns
 from cglsim.dynamics.orbits.system import DynamicalSystem
@@ -48,11 +48,11 @@ class History:
         if not economical:
             self._move_to(own)
         elif self._may_economise and run.system is own:
-            self._move_to(cheaper_system(own, self.u, run.interval))
+            self._move_to(cheaper_system(own, self.u, run.time, run.interval))
         if (cheaper := run.system) is not own:
             before = run.u, run.offsets, run.time
             stretch = run.follow(duration)
-            if stretch and is_faithful(own, cheaper, self.u, run.interval):
+            if stretch and Trial(own, self.u, run.time, run.interval).is_passed_by(cheaper):
                 self._stretches.append(stretch)
                 return True
             run.place(cheaper, *before[:2])
@@ -127,6 +127,14 @@ class History:
         """Return whether the run's window shows the same motion."""
         window = [features[field][name] for name in self._compared() for field in fields]
         return averages.is_typical(np.transpose(window), self._statistics(fields))
+
+    def is_still(self, before: np.ndarray) -> bool:
+        """Return whether at its pace since this state it would not move visibly in a run's length."""
+        allowed = max(criteria.STILL * min(self.duration / self._end, 1), criteria.STILL**2)
+        masses, u = self._stretches[-1].masses.sum(axis=1), self.u
+        if np.ptp(masses) > 10 * allowed * masses.max():
+            return False
+        return self._own.symmetries.distance(u, before) <= allowed * np.abs(u).max()
 
     def goes_one_way(self) -> bool:
         """Return whether the mass has only risen, or only fallen, in the last stretches."""
