@@ -228,6 +228,14 @@ def test_a_divergence_from_round_off_is_not_laid_on_the_equation():
     assert changed == ["equation.real", "initial.noise", "time.end"]
 
 
+def test_a_failed_examination_is_a_doubt_even_without_samples_or_after_a_divergence():
+    failed = Unknown(Why.FAILED, "it broke")
+    assert "it broke" in judged(failed).doubts["unclassified"].seen
+    diverged = judged(failed, attrs=DIVERGED)
+    assert outcome(diverged) == ("diverged", "unknown", "unclassified")
+    assert diverged.reason == "The run diverged at t = 61.5."
+
+
 def test_advice_has_one_line_for_each_doubt_whatever_an_error_said():
     verdict = judged(Unknown(Why.FAILED, "LinAlgError: no\nconvergence"), GROWING)
     lines = verdict.words()["advice"].splitlines()

@@ -78,7 +78,8 @@ def test_known_points_have_their_regime_and_no_doubt(spec, regime):
 
 def test_the_solitons_have_their_known_masses():
     def masses(alpha3, **changes):
-        run = cglsim.simulate(soliton(alpha3, observables={"every": 0.04}, **changes))
+        spec = soliton(alpha3, observables={"every": 0.04}, trust={"evidence": False}, **changes)
+        run = cglsim.simulate(spec)
         return run.mass.values[run.sample_time >= 150]
 
     # The known 8.249 is met by Strang at this step. Smaller errors in time give 8.2484.
@@ -95,7 +96,7 @@ def test_the_solitons_have_their_known_masses():
         (cubic(2, domain=[axis(128, interval=(0, 200))]), "unresolved"),
         (small(initial={"expression": "x < 10"}), "initial_unresolved"),
         (soliton(0.5, domain=[axis(128, "dirichlet", (-2, 2))]), "boundary"),
-        (soliton(0.5, time={"end": 4, "step": 0.01}), "transient"),
+        (soliton(0.66, time={"end": 4, "step": 0.01}), "transient"),
         (COARSENING, "transient"),
         (cubic(0.56, time={"end": 500, "step": 0.05}), "unstable"),
         (cubic(0.4, time={"end": 0.01, "steps": 100}), "transient"),
@@ -117,6 +118,11 @@ def test_doubts(spec, doubt):
     attrs = cglsim.simulate(spec).attrs
     assert doubt in attrs["doubts"].split()
     assert doubt != "transient" or attrs["regime"] == "undecided"
+
+
+def test_a_run_that_ends_early_is_said_to_be_closing_in():
+    attrs = cglsim.simulate(soliton(0.5, time={"end": 4, "step": 0.01})).attrs
+    assert attrs["reason"].startswith("The run is closing in on a steady soliton")
 
 
 def test_a_state_that_decayed_has_a_size_but_no_shape():

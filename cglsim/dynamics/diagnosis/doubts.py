@@ -65,7 +65,7 @@ def doubts_of(facts: Facts) -> dict[Doubt, Advice]:
     for doubt, check in CHECKS:
         if doubt not in raised and doubt not in waived and (advice := check(facts)):
             raised[doubt] = advice
-    if not facts.features and len(raised) > 1:
-        # Whoever records no observables has asked for no regime, and cares for the other doubts.
-        raised.pop(Doubt.UNCLASSIFIED, None)
+    # Whoever records no observables has asked for no regime, so that is said only if it is all.
+    if not raised and (advice := physical_checks.missing_samples(facts)):
+        raised[Doubt.UNCLASSIFIED] = advice
     return raised

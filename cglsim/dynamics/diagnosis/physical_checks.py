@@ -154,11 +154,8 @@ def lack_of_damping(facts: Facts) -> Advice | None:
 def missing_evidence(facts: Facts) -> Advice | None:
     """These reasons leave a doubt even where the samples give a regime."""
     unknown = facts.attractor
-    if facts.diverged or not isinstance(unknown, Unknown):
+    if not isinstance(unknown, Unknown):
         return None
-    if not facts.features:
-        record = Remedy("record them", {"observables.record": True})
-        return Advice("No observables were recorded, and a verdict rests on them.", [record])
     if unknown.why == Why.FAILED:
         seen = sentence("The examination of the final state failed", unknown.detail)
         return Advice(seen, otherwise="The run itself is intact. No setting is known to help.")
@@ -168,6 +165,13 @@ def missing_evidence(facts: Facts) -> Advice | None:
             otherwise="No setting helps but fewer points; or use a machine with more memory.",
         )
     return None
+
+
+def missing_samples(facts: Facts) -> Advice | None:
+    if facts.features or facts.diverged:
+        return None
+    record = Remedy("record them", {"observables.record": True})
+    return Advice("No observables were recorded, and a verdict rests on them.", [record])
 
 
 def unproved_motion(facts: Facts) -> Advice | None:

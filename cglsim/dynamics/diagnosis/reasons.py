@@ -159,6 +159,7 @@ def _of_divergence(facts: Facts) -> str:
     if "blow_up" in facts.evidence.divergence:
         also = f"shorter steps blow up at t = {facts.evidence.divergence['blow_up']:.3g} too"
         return f"{when}, likely because of the equation: {also}."
-    if facts.evidence.request:
+    failed = isinstance(facts.attractor, Unknown) and facts.attractor.why == Why.FAILED
+    if facts.evidence.request and not failed:
         return f"{when}, and no shorter step that was tried gets further."
     return f"{when}."

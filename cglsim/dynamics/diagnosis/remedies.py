@@ -189,7 +189,8 @@ def shorter_steps(facts: Facts, excess: float, probes: Sequence[Probe] = ()) -> 
     worst = max(probes, key=lambda probe: probe.error, default=None)
     if worst is None or worst.error <= _LOST or method.explicit or method.modal:
         return [divided_step(facts, next(divisors))]
-    return _against_resonance(facts, divisors, abs(worst.shear))
+    shorter, *other_method = _against_resonance(facts, divisors, abs(worst.shear))
+    return [shorter] if stepped_over else [shorter, *other_method]
 
 
 def _tighter_control(facts: Facts, excess: float, stepped_over: Sequence[Probe]) -> list[Remedy]:
