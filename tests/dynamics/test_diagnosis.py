@@ -117,6 +117,7 @@ def test_the_tables_are_whole():
         (Why.BUDGET, SPIRALS | {"mass": 20 + WOBBLE}, {}, "undecided", "unclassified"),
         (Why.BUDGET, PULSE, {"conservative": True}, "undecided", "conservative"),
         (Why.BUDGET, EXTENDED, {"autonomous": False}, "undecided", "unclassified"),
+        (Why.TRANSIENT, EXTENDED, {"autonomous": False}, "undecided", "unclassified"),
         (Why.NO_CONVERGENCE, UNIFORM, {}, "undecided", "unclassified"),
         (Why.NOISE, DEFECTS, {"noisy": True}, "undecided", "unclassified"),
         (Why.NOISE, GROWING, {"noisy": True}, "undecided", "transient unclassified"),

@@ -117,7 +117,14 @@ def _undecided(facts: Facts) -> Unknown | None:
 
 
 def _is_changing(facts: Facts, unknown: Unknown) -> bool:
-    return unknown.why == Why.TRANSIENT or any(field.transient for field in facts.alive)
+    """Under a drive that never repeats a motion may change for ever, so only a trend counts."""
+    if any(field.transient for field in facts.alive):
+        return True
+    return unknown.why == Why.TRANSIENT and not _has_aperiodic_drive(facts)
+
+
+def _has_aperiodic_drive(facts: Facts) -> bool:
+    return not facts.properties.autonomous and facts.properties.drive_period is None
 
 
 def _in_the_window(facts: Facts) -> str:
@@ -142,7 +149,7 @@ def _what_changes(facts: Facts, unknown: Unknown) -> str:
         return f"{_in_the_window(facts)} the mass ∫|u|² still drifts by {percent(drift)}."
     if drifting:
         return f"{_in_the_window(facts)} the shape of |u| is still changing."
-    return sentence("The motion is still changing", unknown.detail)
+    return sentence("The motion has not yet become stationary", unknown.detail)
 
 
 def lack_of_damping(facts: Facts) -> Advice | None:
@@ -190,7 +197,7 @@ def unproved_motion(facts: Facts) -> Advice | None:
     if unknown.why == Why.NOT_ASKED:
         examine = Remedy("have the final state examined", {"trust.evidence": True})
         return Advice("The samples alone fit no regime.", [examine])
-    if not facts.properties.autonomous and facts.properties.drive_period is None:
+    if _has_aperiodic_drive(facts):
         seen = "The equation depends on t and does not repeat, so neither need the run."
         return Advice(seen, otherwise=_READ_THE_OBSERVABLES)
     if unknown.why == Why.NO_CONVERGENCE:

@@ -86,6 +86,8 @@ def _of_equilibrium(facts: Facts, state: Equilibrium) -> str:
     if not facts.alive:
         if state.distance > facts.rules.near:
             return "The run is closing in on the state u = 0."
+        if state.growth.stability == Stability.UNSTABLE:
+            return "The run ends at the state u = 0."
         return "The run decays to the state u = 0."
     if any(state.speeds):
         what = f"a {_noun(facts)} that travels at {_velocity(state.speeds)}"
@@ -119,10 +121,11 @@ def _of_exponent(facts: Facts, numbers: Mapping[str, float]) -> str:
         return ""
     if abs(exponent) <= error:
         return f"The largest Lyapunov exponent is 0 within its error, {error:.1g}."
-    stated = f"The largest Lyapunov exponent is {with_error(exponent, error)}"
-    if exponent > 0 and not isinstance(facts.attractor, Chaos):
-        return f"{stated} over the time that it was measured, which does not prove chaos."
-    return f"{stated}."
+    stated = f"largest Lyapunov exponent is {with_error(exponent, error)}"
+    if not isinstance(facts.attractor, Unknown):
+        return f"The {stated}."
+    caution = ", which does not prove chaos" if exponent > 0 else ""
+    return f"Over the time that was measured, the {stated}{caution}."
 
 
 def _of_unknown(facts: Facts, unknown: Unknown) -> str:
