@@ -64,13 +64,12 @@ def newton(
     *,
     most_steps: int = 40,
     most_halvings: int = 5,
-    look_ahead: int = 0,
+    relax: Callable[[Iterate], Iterate] | None = None,
 ) -> Solution[Iterate]:
     """Solve F(x) = 0. A step is halved until it reduces the residual, and stays near.
 
     A step along a nearly neutral mode leaves a curved valley of ‖F‖, and so raises the residual
-    although it is good. With `look_ahead`, a step is judged only after up to that many further
-    ones have led back into the valley. Each of those costs a linear solve.
+    although it is good. Such a step is judged only after `relax` has led it back into the valley.
     """
     at, residuals = start, list[float]()
     while True:
@@ -89,9 +88,9 @@ def newton(
         if step is None:
             return Solution(at, Outcome.CONVERGED if at_round_off else Outcome.BUDGET)
         if at_round_off:
-            better = _damped(problem, at, step, 0, 0)
+            better = _damped(problem, at, step, 0, None)
         else:
-            better = _damped(problem, at, step, most_halvings, look_ahead)
+            better = _damped(problem, at, step, most_halvings, relax)
         if isinstance(better, Outcome):
             return Solution(at, Outcome.CONVERGED if at_round_off else better)
         at = better
@@ -104,7 +103,7 @@ def _accuracy(residual: float, tolerance: float) -> float:
 
 
 def _damped(
-    problem: Problem[Iterate], at: Iterate, step: np.ndarray, most_halvings: int, look_ahead: int
+    problem: Problem[Iterate], at: Iterate, step: np.ndarray, most_halvings: int, relax: Callable[[Iterate], Iterate] | None
 ) -> Iterate | Outcome:
     """The first of x + s, x + s/2, … that is better than x; or why none is."""
     failure = Outcome.STALLED
@@ -115,26 +114,11 @@ def _damped(
             failure = Outcome.TOO_FAR
             continue
         goal = (1 - damping / 10) * problem.residual(at)
-        trial = _relaxed(problem, trial, goal, look_ahead)
+        if relax and problem.residual(trial) >= goal:
+            trial = relax(trial)
         if problem.residual(trial) < goal:
             return trial
     return failure
-
-
-def _relaxed(problem: Problem[Iterate], at: Iterate, goal: float, most_steps: int) -> Iterate:
-    """Full steps towards a residual below the goal, for as long as they converge fast."""
-    for _ in range(most_steps):
-        residual = problem.residual(at)
-        if not goal <= residual < math.inf:
-            break
-        step = problem.correction(at, 0.02)
-        if step is None:
-            break
-        trial = problem.moved(at, step)
-        if not (problem.is_near(trial) and problem.residual(trial) < max(residual / 3, goal)):
-            break
-        at = trial
-    return at
 
 
 class LinearSolution(NamedTuple):

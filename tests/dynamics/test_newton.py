@@ -47,13 +47,14 @@ def test_a_failure_says_why():
     assert newton(rootless, np.full(1, 0.7)).outcome is Outcome.STALLED
 
 
-def test_looking_ahead_follows_a_curved_valley():
+def test_relaxing_each_step_follows_a_curved_valley():
     valley = Equations(
         lambda x: np.array([1e-7 * (1 - x[0]), x[0] ** 2 - x[1]]),
         lambda x: np.array([[-1e-7, 0], [2 * x[0], -1]]),
     )
     assert not newton(valley, np.zeros(2)).converged
-    assert newton(valley, np.zeros(2), look_ahead=3).at == pytest.approx([1, 1])
+    relaxed = newton(valley, np.zeros(2), relax=lambda x: np.array([x[0], x[0] ** 2]))
+    assert relaxed.at == pytest.approx([1, 1])
 
 
 @pytest.mark.parametrize("unit", [1, 1j])

@@ -104,6 +104,7 @@ class CoMovingFrame:
     @functools.cached_property
     def rate(self) -> float:
         """The scale of the rates that matter: those of g′(u), of ω, and of the slow modes of K."""
+        self.linearise()
         w = np.exp(2j * np.pi * np.random.default_rng(0).random(self.u.shape))
         parts = (w.real + 0j, w.imag + 0j) if self.operator.real else (w, 1j * w)
         images = map(self.operator.nonlinear_derivative, parts)

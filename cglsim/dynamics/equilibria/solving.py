@@ -2,6 +2,10 @@
 
 Each step solves PJP·s = −residual by GMRES, in the co-moving frame of the iterate. The
 preconditioner is the inverse of K, or near a plane wave that of the wave's own Jacobian.
+
+A nearly neutral mode, such as the distance of two pulses, makes a step long and curved. So the
+other modes are then relaxed, by steps with J − σ in which it hardly moves. If its force is minute
+and has no zero nearby, the relaxed state is accepted: it creeps, and its residual says how fast.
 """
 
 from __future__ import annotations
@@ -11,7 +15,7 @@ import math
 
 import numpy as np
 
-from cglsim.dynamics.criteria import VANISHED
+from cglsim.dynamics.criteria import CREEP, VANISHED
 from cglsim.dynamics.equilibria.blocks import Blocks, contrasts, nearest_wave
 from cglsim.dynamics.equilibria.frame import CoMovingFrame, inverse_of_linear_part
 from cglsim.dynamics.newton import SLACK, LinearMap, Outcome, Solution, gmres, newton
@@ -19,6 +23,7 @@ from cglsim.dynamics.symmetries import Symmetries
 from cglsim.system.operator import Operator
 
 _NEARLY_FLAT = 0.25  # a field of less contrast is treated as a modulus and a phase
+HELD = 1e-3  # of the rate: σ, which holds the modes that are slower than it
 _UNDERFLOW = 1e-100  # the square of a smaller field is soon lost
 
 
@@ -31,11 +36,20 @@ def solve(
         u = operator.dealiased(u)
     with np.errstate(all="ignore"):
         problem = _Equilibrium(operator, symmetries, u, work, reach)
-        solution = newton(problem, problem.start, most_steps=60, look_ahead=4)
+        solution = newton(problem, problem.start, most_steps=60, relax=problem.relaxed)
         if solution.converged:
             solution = Solution(problem.simplified(solution.at), Outcome.CONVERGED)
+        elif is_at_rest(solution.at):
+            problem = _Equilibrium(operator, symmetries, u, work // 4, reach)
+            if is_at_rest(creeping := problem.relaxed(problem.start)):
+                solution = Solution(creeping, Outcome.CONVERGED)
     solution.at.linearise()
     return solution
+
+
+def is_at_rest(frame: CoMovingFrame) -> bool:
+    """Return whether a state that Newton's method cannot improve still counts as an equilibrium."""
+    return frame.relative_residual <= CREEP * frame.rate
 
 
 class _Equilibrium:
@@ -50,6 +64,8 @@ class _Equilibrium:
         self._reach = reach
         self._most_per_solve = max(work // 4, 200)
         self._near_a_wave = True
+        self._shift = 0.0
+        self._stepping_from = 0.0  # the relative residual before the latest full step
         self.start = self._frame(self._cleared(u, _peaks(u) < _UNDERFLOW))
 
     def residual(self, at: CoMovingFrame) -> float:
@@ -64,7 +80,11 @@ class _Equilibrium:
         precondition = self._inverse_about_wave(at) or self._inverse_of_k
         at.linearise()
         most = min(self._work, self._most_per_solve)
-        step = gmres(at.deflated, -at.residual, accuracy, most, precondition)
+        step = gmres(
+            lambda v: at.deflated(v) - self._shift * v, -at.residual, accuracy, most, precondition
+        )
+        if not self._shift:
+            self._stepping_from = at.relative_residual
         self._work -= step.products
         if not step.converged and step.products >= most:
             self._work = 0 if step.residual > 0.1 else self._work
@@ -83,6 +103,16 @@ class _Equilibrium:
 
     def is_near(self, at: CoMovingFrame) -> bool:
         return not np.abs(at.u - self.start.u).max() > self._reach
+
+    def relaxed(self, at: CoMovingFrame) -> CoMovingFrame:
+        """Converge in all but the nearly neutral modes."""
+        shift = HELD * self.start.rate
+        if self._stepping_from > shift:  # the step did not begin in a valley
+            return at
+        self._shift = shift
+        at = newton(self, at, most_steps=10, most_halvings=0).at
+        self._shift = 0.0
+        return at
 
     def simplified(self, at: CoMovingFrame) -> CoMovingFrame:
         """Remove what is too small to show in the residual: a dying field, or a wave's ripple."""
@@ -116,7 +146,6 @@ class _Equilibrium:
 
     @functools.cached_property
     def _inverse_of_k(self) -> LinearMap:
-        self.start.linearise()
         return inverse_of_linear_part(self.start)
 
     def _inverse_about_wave(self, at: CoMovingFrame) -> LinearMap | None:
@@ -129,7 +158,7 @@ class _Equilibrium:
         if at is self.start and not blocks.are_exact():
             self._near_a_wave = False
             return None
-        inverse = blocks.inverse(at.u, at.relative_residual + 1e4 * at.round_off)
+        inverse = blocks.inverse(at.u, self._shift + at.relative_residual + 1e4 * at.round_off)
         return lambda vector: at.projected(inverse(vector))
 
 

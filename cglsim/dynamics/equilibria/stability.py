@@ -18,6 +18,7 @@ from cglsim.dynamics.equilibria.frame import CoMovingFrame
 from cglsim.dynamics.equilibria.krylov import krylov_spectrum
 from cglsim.dynamics.equilibria.solving import solve
 from cglsim.dynamics.equilibria.spectrum import Spectrum
+from cglsim.dynamics.newton import SLACK
 from cglsim.space import Axis
 from cglsim.space.regrid import regrid
 from cglsim.spec.errors import SpecError
@@ -42,7 +43,10 @@ def spectrum_on_grid(
         return blocks.spectrum()
     bounds = bounds_of(frame)
     spectrum = dense_spectrum(frame, bounds) or krylov_spectrum(frame, bounds, work, every_unstable)
-    return _with_error(spectrum, 0.0, frame.rate)
+    # A state that creeps is like one beside a fold, whose eigenvalue goes with the square root.
+    creeps = frame.relative_residual > 10 * SLACK * frame.round_off
+    blur = math.sqrt(frame.relative_residual * frame.rate) if creeps else 0.0
+    return _with_error(spectrum, blur, frame.rate)
 
 
 def spectrum_of(frame: CoMovingFrame, work: int = budgets.SPECTRUM_PRODUCTS) -> Spectrum:
