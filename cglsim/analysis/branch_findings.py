@@ -17,6 +17,8 @@ _DOUBTS = {
     "boundary": "the pulse feels a wall, or its own tail; use a longer interval",
     "imprecise": "a special point is uncertain, or not located to 1e-7",
     "uncounted": "too many modes grow for all their crossings to be looked for",
+    "ill_conditioned": "round-off hides the growth rate, as the flow amplifies disturbances",
+    "unconfirmed": "the error of the growth rate leaves open whether the state is stable",
 }
 _CUT_SHORT = ("no_convergence", "unresolved", "length")
 _MOST_LINES, _MOST_POINTS = 6, 6

@@ -12,12 +12,13 @@ import pandas as pd
 import xarray as xr
 
 from cglsim.branches.points import Line, Point
+from cglsim.dynamics.attractors import Stability
+from cglsim.dynamics.budgets import MOST_EIGENVALUES
 from cglsim.jobs.branch_store import lines_of
 from cglsim.jobs.branching import branches_of, ranges_of
 from cglsim.spec.observable_names import describe, of_field
 from cglsim.spec.run import RunSpec
 from cglsim.spec.settings import Settings
-from cglsim.stability.eigenvalues import MOST_UNSTABLE
 from cglsim.store.format import provenance
 from cglsim.store.run_cache import RunCache
 from cglsim.study.branching import BranchTask
@@ -161,10 +162,13 @@ def _of_point(point: Point, pulses: Any, settings: Settings) -> dict[str, Any]:
         "unresolved": point.tail > trust.spectral_tail or point.truncation > trust.step_error,
         "boundary": point.edge_level[pulses].max(initial=0) > trust.edge_level,
         "imprecise": point.error > _ACCURACY or point.rough,
-        "uncounted": point.unstable == MOST_UNSTABLE,
+        "uncounted": point.unstable == MOST_EIGENVALUES,
+        "ill_conditioned": point.stability == Stability.ILL_CONDITIONED,
+        "unconfirmed": point.stability == Stability.UNCONFIRMED,
     }
+    leading = point.eigenvalues[0].real if point.eigenvalues.size else math.nan
     return {
-        "growth_rate": point.eigenvalues[0].real if point.eigenvalues.size else math.nan,
+        "growth_rate": point.growth_rate if point.stability else leading,
         "growth_rate_error": point.growth_error,
         "residual": point.residual,
         "unstable": point.unstable,

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from cglsim.analysis.scheduler import Scheduler
+from cglsim.dynamics.attractors import GrowthRate, Stability
 from cglsim.spec.errors import SpecError
 from cglsim.store.run_cache import Address, Reader
 from cglsim.study.keys import Value
@@ -19,6 +20,7 @@ from cglsim.study.sweep import Factor
 
 Crossing = tuple[str, str, float]  # two runs, and how far from the first to the second
 _WAVES = ("uniform", "plane_wave", "decayed")
+_NEWTON_PRODUCTS = 200
 _SHARE_OF_THE_MAP = 1e-3  # on a refined one: how closely the line is placed
 
 
@@ -26,7 +28,7 @@ class _Pair(NamedTuple):
     """Two neighbours, of which the first is at a stable wave or at 0."""
 
     ends: tuple[dict[str, Value], dict[str, Value]]
-    rates: tuple[float, float]  # in the table, where the second may be of another state
+    rates: tuple[float, float]  # the second may be of another state, and is NaN unless it grows
     address: Address
     decayed: bool
     tolerance: float
@@ -39,25 +41,39 @@ def crossings(
         return []
     assert study.sweep is not None
     rates, names, regimes = table.growth_rate.to_numpy(), table.run.tolist(), table.regime.tolist()
-    stable, factors = rates < -table.growth_rate_error.to_numpy(), study.sweep.factors
+    stabilities, factors = _stabilities(table), study.sweep.factors
     shares, waves = {}, {}
     for a, b, factor in _neighbours(study):
-        if not stable[a] or stable[b] or (regimes[b] in _WAVES and not rates[b] > 0):
+        if stabilities[a] is not Stability.STABLE or stabilities[b] is Stability.STABLE:
+            continue
+        grows = stabilities[b] is Stability.UNSTABLE
+        if regimes[b] in _WAVES and not (grows or stabilities[b] is Stability.NEUTRAL):
             continue
         if regimes[a] not in _WAVES:
-            shares[a, b] = rates[a] / (rates[a] - rates[b]) if rates[b] > 0 else math.nan
+            shares[a, b] = rates[a] / (rates[a] - rates[b]) if grows else math.nan
         elif study.points[a].spec.shape == study.points[b].spec.shape:
             first, second = (
                 study.sweep.values(study.points[n].index[: len(factors)]) for n in (a, b)
             )
             tolerance = 1e-6 if factor.stride == 1 else _SHARE_OF_THE_MAP * len(factor)
-            known = (rates[a], rates[b]), addresses[names[a]], regimes[a] == "decayed"
+            ends = (rates[a], rates[b] if grows else math.nan)
+            known = ends, addresses[names[a]], regimes[a] == "decayed"
             waves[a, b] = _Pair((first, second), *known, tolerance)
     bare = dataclasses.replace(study, points=[], branch=None, trajectory=None)
     shares |= dict(
         zip(waves, scheduler.map_batches(_roots, list(waves.values()), 16, bare), strict=True)
     )
     return [(names[a], names[b], float(s)) for (a, b), s in shares.items() if not math.isnan(s)]
+
+
+def _stabilities(table: pd.DataFrame) -> list[Stability | None]:
+    """Return that of each row, or None where it has no growth rate."""
+    stabilities: list[Stability | None] = []
+    rows = zip(table.growth_rate, table.growth_rate_error, table.doubts, strict=True)
+    for rate, error, doubts in rows:
+        growth = GrowthRate(rate, error, ill_conditioned="ill_conditioned" in str(doubts))
+        stabilities.append(None if math.isnan(rate) else growth.stability)
+    return stabilities
 
 
 def _neighbours(study: Study) -> Iterator[tuple[int, int, Factor]]:
@@ -94,13 +110,14 @@ def _root(study: Study, pair: _Pair, u: np.ndarray) -> float:
 
     from cglsim.compute.machine import blas_on_one_thread
     from cglsim.dynamics.symmetries import Symmetries, symmetries_of
-    from cglsim.stability.blocks import spectrum_by_blocks
-    from cglsim.stability.newton import nearest_wave, newton
+    from cglsim.dynamics.equilibria.blocks import exact_blocks
+    from cglsim.dynamics.equilibria.solving import solve
     from cglsim.system.operator import Operator
 
-    ends, measured, inner = pair.ends, list[float](), list[Symmetries]()
+    ends, measured, inner = pair.ends, list[Stability](), list[Symmetries]()
 
     def growth_rate(share: float) -> float:
+        nonlocal u
         between = {
             key: v if v == ends[1][key] else (1 - share) * float(v) + share * float(ends[1][key])
             for key, v in ends[0].items()
@@ -109,17 +126,21 @@ def _root(study: Study, pair: _Pair, u: np.ndarray) -> float:
         # An end may have more symmetries than the points between, which all have the same.
         symmetries = inner[0] if inner and share < 1 else symmetries_of(operator)
         inner.extend([symmetries] * (share < 1))
-        frame, converged = newton(operator, symmetries, nearest_wave(symmetries, u), 200)
-        if not (converged and (spectrum := spectrum_by_blocks(frame))):
+        solution = solve(operator, symmetries, u, _NEWTON_PRODUCTS)
+        vanished = u.any() and not solution.at.u.any()
+        if vanished or not (solution.converged and (blocks := exact_blocks(solution.at))):
             raise ValueError("the wave does not reach that far")
-        measured.append(spectrum.growth_rate)
-        return spectrum.growth_rate
+        u, growth = solution.at.u, blocks.spectrum().growth
+        measured.append(growth.stability)
+        return growth.value
 
     try:
         with blas_on_one_thread():
-            given = {0: pair.rates[0]} | ({1: pair.rates[1]} if pair.rates[1] > 0 else {})
+            given = {end: rate for end, rate in enumerate(pair.rates) if not math.isnan(rate)}
             root = brentq(lambda s: given.get(s) or growth_rate(s), 0, 1, xtol=pair.tolerance)
-            crosses = max(measured, default=-1) >= 0 or growth_rate(1) > 0
+            if set(measured) <= {Stability.STABLE}:
+                growth_rate(1)  # the rate that was given there may be of another state
+            crosses = set(measured) != {Stability.STABLE}
             return float(root) if crosses else math.nan
     except (SpecError, ValueError):  # or it is stable at both ends
         return math.nan

@@ -11,9 +11,9 @@ from cglsim.branches.detection import crossings, may_hide_a_pair, turning_point
 from cglsim.branches.family import Family, Lost, Metric
 from cglsim.branches.location import CELLS, Arc
 from cglsim.branches.points import Point
+from cglsim.dynamics.equilibria.frame import CoMovingFrame
+from cglsim.dynamics.equilibria.stability import spectrum_on_grid
 from cglsim.dynamics.symmetries import symmetries_of
-from cglsim.stability.frame import Frame
-from cglsim.stability.spectrum import spectrum_of
 
 _AT_THE_FOLD = 1e-6  # a crossing this near is the fold's own
 
@@ -33,7 +33,7 @@ class Branch:
 
     def with_spectrum(self, point: Point) -> Point:
         frame = self.family.frame(point.x)
-        return point.take(spectrum_of(frame, every_unstable=True), frame.stiffness)
+        return point.take(spectrum_on_grid(frame, every_unstable=True), frame.rate)
 
     def examine(
         self, before: Point | None, here: Point, new: Point, metric: Metric
@@ -64,8 +64,8 @@ class Branch:
             operator = self.family.operator(point.x)
             here, usual = symmetries_of(operator), self.family.symmetries
             if (len(here.charges), here.shifts) != (len(usual.charges), usual.shifts):
-                frame = Frame(operator, here, self.family.state(point.x))
-                point.take(spectrum_of(frame, every_unstable=True), frame.stiffness)
+                frame = CoMovingFrame(operator, here, self.family.state(point.x))
+                point.take(spectrum_on_grid(frame, every_unstable=True), frame.rate)
         return [point for point in points if point.multiplicity or not point.kind]
 
     def first(self, solved: Solved, normal: np.ndarray) -> Point:

@@ -12,11 +12,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from cglsim.branches.bordered import BorderedSolver, on_parts
+from cglsim.branches.bordered import BorderedSolver
 from cglsim.branches.family import Lost
-from cglsim.stability.eigenvalues import Spectrum, rightmost_first
-from cglsim.stability.frame import Frame
-from cglsim.stability.newton import round_off
+from cglsim.dynamics.equilibria.frame import CoMovingFrame, on_parts
+from cglsim.dynamics.equilibria.spectrum import Spectrum, rightmost_first
 
 _MOST_ITERATIONS = 12
 
@@ -38,10 +37,10 @@ def cluster_of(spectrum: Spectrum, number: int, radius: float) -> tuple[list[int
 
 
 def refined(
-    solver: BorderedSolver, frame: Frame, guess: np.ndarray, near: complex | None = None
+    solver: BorderedSolver, frame: CoMovingFrame, guess: np.ndarray, near: complex | None = None
 ) -> Cluster:
     """From a guess at the basis, and perhaps at the value."""
-    floor, before = round_off(frame.operator) + 1e-14 * frame.stiffness, math.inf
+    floor, before = frame.round_off + 1e-14 * frame.rate, math.inf
     basis = guess = np.linalg.qr(guess.T)[0].T
     for _ in range(_MOST_ITERATIONS):
         images = on_parts(frame.deflated, basis)

@@ -2,50 +2,41 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from cglsim.branches.bordered import BorderedSolver
 from cglsim.branches.family import Family, Lost, Metric
-from cglsim.stability.frame import Frame
-from cglsim.stability.newton import round_off
+from cglsim.dynamics.equilibria.frame import CoMovingFrame
+from cglsim.dynamics.equilibria.solving import HELD, is_at_rest
+from cglsim.dynamics.newton import newton
 
-_MOST_ITERATIONS = 10
+_MOST_STEPS = 12
 _VANISHED = 1e-9  # of the size that the metric expects
 
 
 class Solved(NamedTuple):
     x: np.ndarray
-    frame: Frame
+    frame: CoMovingFrame
 
 
 class Corrector:
     def __init__(self, family: Family) -> None:
         self.family, self.solver = family, BorderedSolver()
+        self.may_creep = False
 
     def solve(self, guess: np.ndarray, rows: np.ndarray, metric: Metric, reach: float) -> Solved:
         """The solution x within `reach` of the guess that has rows·x = rows·guess."""
-        family, x, before, moved = self.family, guess.copy(), math.inf, math.inf
-        held = np.flatnonzero(rows[np.count_nonzero(rows, axis=1) == 1].any(axis=0))
-        for _ in range(_MOST_ITERATIONS):
-            # A relative residual would never see 0 arrive, and round-off is no field to judge.
-            family.clear_fields(x, _VANISHED * metric.size)
-            frame = family.frame(x)
-            misfit, floor = frame.misfit, round_off(frame.operator)
-            if misfit <= floor or before / 4 < misfit <= 100 * floor:
-                return Solved(x, frame)
-            if moved > 1e-5:
-                slopes = family.slopes(frame, x)
-            rhs = np.concatenate([-frame.residual, rows @ (guess - x)])
-            tolerance = min(max(floor / misfit / 10, 1e-6), 1e-2)
-            step = self.solver.solve(frame, slopes, rows, rhs, tolerance)
-            step[held] = 0
-            x, length = x + step, metric.norm(step)
-            if not (metric.norm(x - guess) < reach and length < max(moved, 1e-7)):
-                break
-            before, moved = misfit, length
+        problem = _OnPlane(self, guess, rows, metric, reach)
+        solution = newton(
+            problem, problem.start, most_steps=_MOST_STEPS, most_halvings=0, relax=problem.relaxed
+        )
+        if solution.converged:
+            return solution.at
+        creeping = problem.relaxed(problem.start)
+        if self.may_creep and is_at_rest(creeping.frame):
+            return creeping
         raise Lost("Newton's method did not converge")
 
     def tangents(self, at: Solved, rows: np.ndarray, tolerance: float = 1e-7) -> np.ndarray:
@@ -55,3 +46,58 @@ class Corrector:
             map(self.family.along_key, range(len(rows))),
         )
         return np.array([self.solver.solve(at.frame, slopes, rows, t, tolerance) for t in targets])
+
+
+class _OnPlane:
+    """Implements `newton.Problem`. A step that fails is not damped, as the predictor's is."""
+
+    def __init__(
+        self,
+        corrector: Corrector,
+        guess: np.ndarray,
+        rows: np.ndarray,
+        metric: Metric,
+        reach: float,
+    ) -> None:
+        self._family = corrector.family
+        self._solver = corrector.solver
+        self._guess = guess
+        self._rows = rows
+        self._metric = metric
+        self._reach = reach
+        self._held = np.flatnonzero(rows[np.count_nonzero(rows, axis=1) == 1].any(axis=0))
+        self._slopes: tuple[np.ndarray, np.ndarray] | None = None  # and where they were taken
+        self._shift = 0.0
+        self.start = self._at(guess.copy())
+
+    def residual(self, at: Solved) -> float:
+        return float(np.abs(at.frame.state(at.frame.residual)).max())
+
+    def tolerance(self, at: Solved) -> float:
+        return at.frame.round_off * float(np.abs(at.frame.u).max() or 1)
+
+    def correction(self, at: Solved, accuracy: float) -> np.ndarray:
+        if self._slopes is None or self._metric.norm(at.x - self._slopes[1]) > 1e-5:
+            self._slopes = self._family.slopes(at.frame, at.x), at.x
+        rhs = np.concatenate([-at.frame.residual, self._rows @ (self._guess - at.x)])
+        step = self._solver.solve(at.frame, self._slopes[0], self._rows, rhs, accuracy, self._shift)
+        step[self._held] = 0
+        return step
+
+    def moved(self, at: Solved, step: np.ndarray) -> Solved:
+        return self._at(at.x + step)
+
+    def is_near(self, at: Solved) -> bool:
+        return self._metric.norm(at.x - self._guess) < self._reach
+
+    def relaxed(self, at: Solved) -> Solved:
+        """Converge in all but the nearly neutral modes."""
+        self._shift = HELD * at.frame.rate
+        at = newton(self, at, most_steps=_MOST_STEPS, most_halvings=0).at
+        self._shift = 0.0
+        return at
+
+    def _at(self, x: np.ndarray) -> Solved:
+        # A relative residual would never see 0 arrive, and round-off is no field to judge.
+        self._family.clear_fields(x, _VANISHED * self._metric.size)
+        return Solved(x, self._family.frame(x))

@@ -19,13 +19,12 @@ from cglsim.branches.corrector import Solved
 from cglsim.branches.family import Lost, Metric
 from cglsim.branches.location import CELLS, Arc, Zero, cell_of_change, zero_near
 from cglsim.branches.points import Point
-from cglsim.stability.frame import Frame
-from cglsim.stability.newton import round_off
-from cglsim.stability.spectrum import spectrum_of
+from cglsim.dynamics.equilibria.frame import CoMovingFrame
+from cglsim.dynamics.equilibria.stability import spectrum_on_grid
 
 _ACCURACY = 1e-8  # in a key; relative, if its range is shorter than 1
-_REAL = 1e-6  # of the stiffness: an imaginary part below this is round-off
-_CLUSTER = 1e-4  # of the stiffness: eigenvalues this near are followed together
+_REAL = 1e-6  # of the rate: an imaginary part below this is round-off
+_CLUSTER = 1e-4  # of the rate: eigenvalues this near are followed together
 _DEEPEST = 2  # closer looks within one step
 _SAME = 1e-7  # two eigenvalues that cross this near each other are one multiple eigenvalue
 
@@ -78,7 +77,7 @@ def turning_point(arc: Arc) -> tuple[Point, int] | None:
     )
     if point.kind == "branch_point":
         point.critical = np.empty(0)  # the other branch does not leave along it
-        point.frequencies = zero.interpolate(lambda n: arc.solved(n).frame.real_frequencies())
+        point.frequencies = zero.interpolate(lambda n: arc.solved(n).frame.significant_rates()[0])
     return point, zero.cell
 
 
@@ -130,7 +129,7 @@ def _merged(arc: Arc, found: list[Crossing]) -> list[Point]:
         frame = arc.solved(zero.cell).frame
         for other, point in points:
             apart = abs(zero.cell + zero.offset - other.cell - other.offset) * arc.length / CELLS
-            if apart < _SAME and abs(frequency - point.angular_frequency) < _REAL * frame.stiffness:
+            if apart < _SAME and abs(frequency - point.angular_frequency) < _REAL * frame.rate:
                 point.multiplicity += 1
                 break
         else:
@@ -142,14 +141,14 @@ def _merged(arc: Arc, found: list[Crossing]) -> list[Point]:
 def _crossings_in(arc: Arc, cell: int) -> Iterator[Crossing]:
     """The growing eigenvalues at one end are tried from the axis outwards, until all are found."""
     calm, node = sorted((cell, cell + 1), key=lambda each: arc.point(each).unstable)
-    spectrum, stiffness = arc.spectrum(node), arc.solved(node).frame.stiffness
+    spectrum, rate = arc.spectrum(node), arc.solved(node).frame.rate
     unstable, noise = arc.point(node).unstable, max(arc.point(n).noise for n in (calm, node))
     missing, followed = unstable - arc.point(calm).unstable, dict[int, Callable[[int], complex]]()
     for number in range(unstable)[::-1][: missing + 4]:
-        if spectrum.eigenvalues[number].imag < -_REAL * stiffness:
+        if spectrum.eigenvalues[number].imag < -_REAL * rate:
             continue  # its conjugate stands for it
         if number not in followed:
-            members, basis = cluster_of(spectrum, number, max(_CLUSTER * stiffness, 10 * noise))
+            members, basis = cluster_of(spectrum, number, max(_CLUSTER * rate, 10 * noise))
             at = arc.follower(node, basis)
             for rank, member in enumerate(members):
                 followed[member] = lambda n, at=at, rank=rank: at(n).values[rank]  # type: ignore[misc]
@@ -157,7 +156,7 @@ def _crossings_in(arc: Arc, cell: int) -> Iterator[Crossing]:
         if value(calm).real < 3 * noise and (zero := zero_near(arc, cell, value)):
             _require(zero.smooth, arc)
             frequency = abs(zero.interpolate(value).imag.item())
-            frequency *= frequency > _REAL * stiffness
+            frequency *= frequency > _REAL * rate
             yield Crossing(zero, frequency, spectrum.vector(number))
             missing -= 2 if frequency else 1
         if missing <= 0:
@@ -167,7 +166,7 @@ def _crossings_in(arc: Arc, cell: int) -> Iterator[Crossing]:
         raise Lost("an eigenvalue jumps across the axis")
 
 
-def _only_turns(frame: Frame, vector: np.ndarray) -> bool:
+def _only_turns(frame: CoMovingFrame, vector: np.ndarray) -> bool:
     """Whether the mode is in fields that are 0, with a free phase. It grows into a steady state."""
     sizes = np.linalg.norm(np.abs(vector).reshape(len(frame.u), -1), axis=1)
     peaks = np.abs(frame.u).reshape(len(frame.u), -1).max(axis=1)
@@ -191,10 +190,10 @@ def _special(arc: Arc, crossing: Crossing, kind: str) -> Point:
     _require(zero.smooth and (zero.noisy or error * max(stretch, 1) < _ACCURACY), arc)
     family.clear_fields(x, 1e-5 * arc.metric.size * arc.length)
     solved = Solved(x, family.frame(x))
-    if solved.frame.misfit > 100 * round_off(solved.frame.operator) and kind != "branch_point":
+    if solved.frame.relative_residual > 100 * solved.frame.round_off and kind != "branch_point":
         solved = arc.corrector.solve(x, arc.rows, arc.metric, arc.length / CELLS)
     point = Point.at(solved, arc.guess((zero.cell + zero.offset) / CELLS, 1))
     point.kind, point.error, point.multiplicity = kind, max(error, 1e-13) * stretch, 1
     point.blur, point.rough = zero.blur * arc.length / CELLS, not zero.smooth
     point.angular_frequency, point.critical = crossing.frequency, crossing.vector
-    return point.take(spectrum_of(solved.frame, every_unstable=True), solved.frame.stiffness)
+    return point.take(spectrum_on_grid(solved.frame, every_unstable=True), solved.frame.rate)

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cglsim.dynamics.equilibria.frame import CoMovingFrame, as_vector
 from cglsim.dynamics.symmetries import symmetries_of
 from cglsim.spec.errors import SpecError
 from cglsim.spec.run import RunSpec
-from cglsim.stability.frame import Frame, reals
 from cglsim.system.operator import Operator
 
 _GENERIC = 1 / math.e  # a share at which no key has a value such as 0, which can add a symmetry
@@ -75,10 +75,10 @@ class Family:
     def state(self, x: np.ndarray) -> np.ndarray:
         return x[: -self.keys].view(complex).reshape(self.shape)
 
-    def frame(self, x: np.ndarray) -> Frame:
-        return Frame(self.operator(x), self.symmetries, self.state(x))
+    def frame(self, x: np.ndarray) -> CoMovingFrame:
+        return CoMovingFrame(self.operator(x), self.symmetries, self.state(x))
 
-    def slopes(self, frame: Frame, x: np.ndarray) -> np.ndarray:
+    def slopes(self, frame: CoMovingFrame, x: np.ndarray) -> np.ndarray:
         """The derivative of the residual by each key, as rows.
 
         A difference will do: its error slows Newton's method a little, and moves no result.
@@ -89,7 +89,7 @@ class Family:
             step = 1e-6 * np.clip(abs(each.value(shares[key]) / each.stretch(shares[key])), 1, 1e4)
             step *= 1 if shares[key] < 0.5 else -1  # beyond the range there may be no equation
             shares[key] += step
-            rows.append(frame.without_neutral(reals(self.operator(shares)(frame.u) - here)) / step)
+            rows.append(frame.projected(as_vector(self.operator(shares)(frame.u) - here)) / step)
         return np.array(rows)
 
     def size(self, x: np.ndarray) -> float:
@@ -100,7 +100,9 @@ class Family:
         """What a change of the state is measured against: not the background that a pulse is on."""
         u, size = self.state(x), self.size(x)
         relief = self.size(
-            np.append(reals(u - u.mean(tuple(range(1, u.ndim)), keepdims=True)), x[-self.keys :])
+            np.append(
+                as_vector(u - u.mean(tuple(range(1, u.ndim)), keepdims=True)), x[-self.keys :]
+            )
         )
         return max(relief, size / 5) if relief > size / 50 else size
 

@@ -21,9 +21,8 @@ from cglsim.branches.corrector import Corrector, Solved
 from cglsim.branches.family import Metric
 from cglsim.branches.points import Point
 from cglsim.branches.predictor import between
-from cglsim.stability.eigenvalues import Spectrum
-from cglsim.stability.newton import round_off
-from cglsim.stability.spectrum import spectrum_of
+from cglsim.dynamics.equilibria.spectrum import Spectrum
+from cglsim.dynamics.equilibria.stability import spectrum_on_grid
 
 CELLS = 64
 _FINE_STEP = 1e-4  # a step this short is not refused for what it might hide
@@ -56,14 +55,14 @@ class Arc:
 
     def spectrum(self, node: int) -> Spectrum:
         if node not in self._spectra:
-            self._spectra[node] = spectrum_of(self.solved(node).frame, every_unstable=True)
+            self._spectra[node] = spectrum_on_grid(self.solved(node).frame, every_unstable=True)
         return self._spectra[node]
 
     def point(self, node: int) -> Point:
         if node not in self._points:
             solved = self.solved(node)
             point = Point.at(solved, self.guess(node / CELLS, 1))
-            self._points[node] = point.take(self.spectrum(node), solved.frame.stiffness)
+            self._points[node] = point.take(self.spectrum(node), solved.frame.rate)
         return self._points[node]
 
     def excess(self, number: int, node: int) -> float:
@@ -137,7 +136,7 @@ def zero_near(arc: Arc, cell: int, f: Callable[[int], complex], order: int = 0) 
         for _ in range(8):
             offset -= fine(offset) / slope(offset)
         misfit = abs(fine(offset)) + abs(coarse(offset)) + abs(np.diff(values.imag, 5)[0]) / 80
-        noise = round_off(arc.solved(cell).frame.operator)
+        noise = arc.solved(cell).frame.round_off
         if abs(offset - 0.5) < 2.5:
             error, blur = np.array([misfit, 10 * misfit + noise]) / abs(slope(offset))
             return Zero(cell, offset, error, blur, bool(misfit < 10 * noise))

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cglsim.branches.corrector import Solved
+from cglsim.dynamics.attractors import GrowthRate, Stability
+from cglsim.dynamics.budgets import MOST_EIGENVALUES
+from cglsim.dynamics.equilibria.spectrum import Spectrum
 from cglsim.dynamics.symmetries import Symmetries
 from cglsim.observe.observables import Observer
-from cglsim.stability.eigenvalues import MOST_UNSTABLE, Spectrum
-from cglsim.stability.shapes import Shapes
 
 FIRST_STEP = 0.01
 
@@ -47,6 +48,9 @@ class Point:
     # Of a curve in two keys:
     across: np.ndarray = field(default_factory=_nothing)  # off the curve, among the solutions
     quickening: float = 0.0  # the change of the angular frequency along the tangent
+    # Older stores lack these:
+    growth_rate: float = math.nan
+    stability: str = ""
 
     @classmethod
     def at(cls, solved: Solved, tangent: np.ndarray) -> Point:
@@ -58,22 +62,27 @@ class Point:
             np.concatenate([values for name, values in rows.items() if name.startswith(which)])
             for which in ("occupancy", "edge_level")
         )
-        frequencies, speeds = frame.real_frequencies(), frame.real_speeds()
+        frequencies, speeds = frame.significant_rates()
         fit = tail, truncation, occupancy, np.nan_to_num(edges)
-        return cls(solved.x, tangent, frame.misfit, frequencies, speeds, *fit)
+        return cls(solved.x, tangent, frame.relative_residual, frequencies, speeds, *fit)
 
-    def take(self, spectrum: Spectrum, stiffness: float) -> Point:
+    def take(self, spectrum: Spectrum, rate: float) -> Point:
         values = spectrum.eigenvalues.astype(complex)
         # Of a band whose real parts differ only by round-off, the slow end is kept.
-        order = np.lexsort((np.abs(values.imag), -np.round(values.real / stiffness, 8)))
-        self.eigenvalues = values[np.sort(order[:MOST_UNSTABLE])]
-        self.growth_error, self.mode = spectrum.error, spectrum.mode
-        self.noise = float(np.clip(spectrum.noise, 1e-9 * stiffness, 1e-4 * stiffness))
+        order = np.lexsort((np.abs(values.imag), -np.round(values.real / rate, 8)))
+        self.eigenvalues = values[np.sort(order[:MOST_EIGENVALUES])]
+        growth = spectrum.growth
+        self.growth_rate = growth.value
+        self.growth_error = growth.error
+        self.stability = growth.stability.value
+        self.mode = np.ascontiguousarray(spectrum.mode.real).view(complex)
+        self.noise = float(np.clip(growth.error, 1e-9 * rate, 1e-4 * rate))
         return self
 
     @property
     def unstable(self) -> int:
-        return int((self.eigenvalues.real > self.noise).sum())
+        rates = (GrowthRate(rate, self.noise) for rate in self.eigenvalues.real if rate > 0)
+        return sum(each.stability is Stability.UNSTABLE for each in rates)
 
     def excess(self, number: int) -> float:
         """How far that eigenvalue, counted from the right, is into growth. NaN if unknown."""
@@ -103,8 +112,4 @@ class Line(NamedTuple):
 
 def alike(a: np.ndarray, b: np.ndarray, symmetries: Symmetries) -> bool:
     """Whether two states are the same but for a shift, and a turn of the phase."""
-    shapes = Shapes(symmetries.shifts, a.shape[1:])
-    # Where the phase is not free it tells states apart, so |u + constant| is compared too.
-    offsets = (0,) if len(symmetries.charges) else (0, (0.6 + 0.8j) * np.abs(a).max())
-    pairs = ((shapes.of(a + offset), shapes.of(b + offset)) for offset in offsets)
-    return all(shapes.distance(p, q) <= 1e-5 * np.linalg.norm(p) for p, q in pairs)
+    return symmetries.distance(a, b) <= 3e-5 * float(np.abs(a).max())

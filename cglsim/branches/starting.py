@@ -8,12 +8,12 @@ from cglsim.branches.branch import Branch
 from cglsim.branches.corrector import Solved
 from cglsim.branches.family import Family, Lost
 from cglsim.branches.points import FIRST_STEP, Leg, Point
+from cglsim.dynamics.equilibria.finding import find_equilibrium
+from cglsim.dynamics.equilibria.frame import as_vector
 from cglsim.dynamics.symmetries import symmetries_of
 from cglsim.spec.errors import SpecError
-from cglsim.stability.frame import reals
-from cglsim.stability.newton import nearest_wave, newton
 
-_REACH, _NEAR, _ON_THE_WAVE = 0.3, 0.02, 3e-3  # as shares of the largest |u|
+_NEAR = 0.02  # of the largest |u|
 
 
 class NoStart(SpecError):
@@ -22,24 +22,20 @@ class NoStart(SpecError):
 
 def from_state(branch: Branch, u: np.ndarray, share: float) -> Leg:
     """Towards higher values of the key."""
-    family, peak = branch.family, np.abs(u).max()
+    family, peak = branch.family, float(np.abs(u).max())
     operator = family.operator(np.array([share]))
-    symmetries = symmetries_of(operator)
-    wave = nearest_wave(symmetries, u)
-    guesses = [wave, u] if np.abs(wave - u).max() < _ON_THE_WAVE * peak else [u]
-    solutions = (newton(operator, symmetries, guess, 4000, _REACH) for guess in guesses)
-    solution = next((each for each in solutions if each.converged), None)
+    solution = find_equilibrium(operator, symmetries_of(operator, peak or 1.0), u, scale=peak)
     advice = "Let it run longer, or choose values at which it settles"
     if solution is None:
         raise NoStart(f"the run does not end in a steady or travelling state. {advice}")
-    x, along_key = np.append(reals(solution.frame.u), share), family.along_key(0)
-    if len(family.frame(x).neutral) < len(solution.frame.neutral):
+    x, along_key = np.append(as_vector(solution.frame.u), share), family.along_key(0)
+    if len(family.frame(x).symmetry_modes) < len(solution.frame.symmetry_modes):
         raise NoStart(
             "the key breaks a symmetry that the equation has at the file's own value, so the state "
             "does not go on from there. Start from another value"
         )
     point = branch.first(Solved(x, family.frame(x)), along_key)
-    if point.unstable and np.abs(solution.frame.u - u).max() > _NEAR * peak:
+    if point.unstable and solution.distance > _NEAR:
         raise NoStart(f"the run is not steady: it only passes near an unstable state. {advice}")
     return Leg([point], family.scale(x) or family.size(point.tangent) / 4 or 1.0)
 

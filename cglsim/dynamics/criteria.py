@@ -49,7 +49,7 @@ DEGENERATE_SYMMETRY = 1e-6
 VANISHED = 1e-6
 # A state with no exact equilibrium nearby still counts as one if it changes more slowly than this
 # fraction of the equation's rates, as two distant pulses do.
-CREEP = 1e-8
+CREEP = 1e-7
 # An eigenvalue has converged once its error is below this fraction of the equation's rates.
 CONVERGED_EIGENVALUE = 1e-7
 # A growth rate of 0 shows a neutral state only if its error is below this fraction of those rates.

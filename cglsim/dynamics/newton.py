@@ -103,7 +103,11 @@ def _accuracy(residual: float, tolerance: float) -> float:
 
 
 def _damped(
-    problem: Problem[Iterate], at: Iterate, step: np.ndarray, most_halvings: int, relax: Callable[[Iterate], Iterate] | None
+    problem: Problem[Iterate],
+    at: Iterate,
+    step: np.ndarray,
+    most_halvings: int,
+    relax: Callable[[Iterate], Iterate] | None,
 ) -> Iterate | Outcome:
     """The first of x + s, x + s/2, … that is better than x; or why none is."""
     failure = Outcome.STALLED

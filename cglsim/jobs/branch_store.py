@@ -6,7 +6,7 @@ import contextlib
 import dataclasses
 import json
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from cglsim.store.format import RunData, provenance
 from cglsim.store.run_cache import RunCache
 
 _FIELDS = {each.name: each.type for each in dataclasses.fields(Point)}
+_NEWER = ("growth_rate", "stability")  # older stores lack them
 
 
 def as_entry(lines: dict[int, Line], message: str, seconds: float) -> RunData:
@@ -28,7 +29,7 @@ def as_entry(lines: dict[int, Line], message: str, seconds: float) -> RunData:
 
 
 def lines_of(entry: RunData) -> dict[int, Line]:
-    points = iter(_points(entry) if entry.attrs["lines"] else ())
+    points = iter(_points(entry, entry.variables) if entry.attrs["lines"] else ())
     return {
         number: Line([next(points) for _ in range(count)], tuple(endings), tuple(details), size)
         for number, count, endings, details, size in entry.attrs["lines"]
@@ -47,7 +48,7 @@ class Checkpoints(contextlib.AbstractContextManager["Checkpoints"]):
             return self._unsaved[name]
         try:
             with np.load(self._folder / f"{self._name}+{name}.npz") as arrays:
-                return Leg(_points(arrays), **json.loads(str(arrays["leg"])))
+                return Leg(_points(arrays, arrays.files), **json.loads(str(arrays["leg"])))
         except (OSError, EOFError, ValueError, KeyError, zipfile.BadZipFile):
             return None
 
@@ -84,12 +85,14 @@ def _arrays(points: list[Point]) -> dict[str, np.ndarray]:
     return arrays
 
 
-def _points(arrays: Any) -> list[Point]:
-    columns = [
-        [
+def _points(arrays: Any, stored: Container[str]) -> list[Point]:
+    columns = {
+        name: [
             part if kind == "np.ndarray" else part.item()
             for part in np.split(arrays[name], arrays[f"{name}_stops"][:-1])
         ]
         for name, kind in _FIELDS.items()
-    ]
-    return [Point(*values) for values in zip(*columns, strict=True)]
+        if name not in _NEWER or name in stored
+    }
+    rows = zip(*columns.values(), strict=True)
+    return [Point(**dict(zip(columns, row, strict=True))) for row in rows]

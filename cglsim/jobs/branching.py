@@ -16,6 +16,8 @@ from cglsim.branches.family import Family, Range
 from cglsim.branches.points import Leg, Line
 from cglsim.branches.starting import NoStart
 from cglsim.compute.machine import blas_on_one_thread
+from cglsim.dynamics.equilibria.finding import find_equilibrium
+from cglsim.dynamics.symmetries import symmetries_of
 from cglsim.jobs.branch_store import Checkpoints, as_entry, lines_of
 from cglsim.spec.errors import SpecError, located
 from cglsim.spec.observable_names import of_field
@@ -24,7 +26,6 @@ from cglsim.store.run_cache import RunCache
 from cglsim.study.branching import BranchTask
 
 _log = logging.getLogger("cglsim")
-_GONE = 1e-3  # a field this far below its greatest value has decayed
 _USUAL_STEPS, _LARGE = 80, 2**12
 
 
@@ -85,13 +86,12 @@ def compute(
 
 
 def _final_state(run: RunData, family: Family, share: float) -> np.ndarray:
-    """Without the fields that have decayed, unless something keeps them from 0."""
+    """Return it, or 0 if Newton's method shows that it is decaying to that."""
     if run.attrs["status"] != "ok":
         raise NoStart("the run diverged, so there is no steady state to start from")
     u, series = run.final_state().astype(complex), run.observables()
-    alive = u.copy()
-    for field, name in zip(alive, run.attrs["fields"], strict=True):
-        peaks = series.get(of_field("max_abs", name), [np.abs(run[name][0]).max()])
-        field *= np.abs(field).max() > _GONE * np.max(peaks)
-    fed = np.any(family.operator(np.array([share]))(np.zeros_like(u)))
-    return u if fed else alive
+    names = run.attrs["fields"]
+    peaks = [np.max(series.get(of_field("max_abs", n), np.abs(run[n][0]))) for n in names]
+    operator = family.operator(np.array([share]))
+    found = find_equilibrium(operator, symmetries_of(operator), u, scale=float(max(peaks)))
+    return found.state if found and not found.state.any() else u

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from cglsim.branches.starting import NoStart
-from cglsim.stability import dense
+from cglsim.dynamics import budgets
 from tests.branches.following import Followed
 from tests.support import axis
 
@@ -185,7 +185,7 @@ def test_the_length_of_the_interval_is_a_key():
 def test_a_square_trap_has_a_double_onset(matrix_free, monkeypatch):
     """The grid is that of the first eight modes of the trap, so they are exact on it."""
     if matrix_free:
-        monkeypatch.setattr(dense, "_LARGEST", 0)
+        monkeypatch.setattr(budgets, "largest_matrix", lambda dimensions: 0)
     equation = {"alpha1": 1, "alpha2": 3.8, "alpha3": -1, "potential": "-x^2 - y^2"}
     line = {"interval": [-2.9306374202572, 2.9306374202572], "points": 8, "basis": "hermite"}
     zero = Followed(

@@ -9,11 +9,13 @@ The difference of the two equations' real parts then gives
 
     Re λ ≤ p₊ + (ε²·(p₊ − p₋) + ε·‖b − bᵀ‖)/(1 − ε²).
 
-For a Kerr cavity or a Schrödinger equation this is sharp: it is minus the loss.
+For a Kerr cavity or a Schrödinger equation this is sharp: it is minus the loss. Where g′(u) has
+derivatives or integrals in it, only its norm is known, and so only damping rules a mode out.
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,22 +28,26 @@ class Bounds:
     symbol: np.ndarray  # K in the co-moving frame, for each field and Fourier mode
     coupling: float  # ‖a‖ + ‖b‖
     coupling_modes: np.ndarray  # the size of each Fourier mode of a and b
-    least: float  # the growth rate is at least this, the mean of all the real parts
-    greatest: float  # and at most this
-    fast: float  # Ω
-    greatest_of_fast: float  # no eigenvalue with |Im λ| ≥ Ω has a larger real part
+    least: float = -math.inf  # the growth rate is at least this, the mean of all the real parts
+    greatest: float = math.inf  # and at most this
+    fast: float = math.inf  # Ω
+    greatest_of_fast: float = math.inf  # no eigenvalue with |Im λ| ≥ Ω has a larger real part
 
 
 def bounds_of(frame: CoMovingFrame) -> Bounds | None:
-    """Return None unless every axis is periodic, and g′(u) acts point by point."""
+    """Return None unless every axis is periodic."""
     axes = frame.operator.spec.axes()
-    if not all(axis.periodic for axis in axes) or (parts := _pointwise_parts(frame)) is None:
+    if not all(axis.periodic for axis in axes):
         return None
-    a, b = parts
     by_field = (-1, *[1] * len(axes))
     wavenumbers = np.meshgrid(*(axis.wavenumbers for axis in axes), indexing="ij", sparse=True)
     symbol = linear_eigenvalues(frame.operator) - 1j * frame.frequencies.reshape(by_field)
     symbol = symbol + 1j * sum(c * k for c, k in zip(frame.speeds, wavenumbers, strict=True))
+    a, b = _pointwise_parts(frame)
+    modes = np.fft.fftn(np.concatenate([a, b]), axes=range(2, a.ndim), norm="forward")
+    coupling_modes = np.abs(modes).max(axis=(0, 1))
+    if not _is_pointwise(frame, a, b):
+        return Bounds(symbol, max(_norm(a) + _norm(b), _probed_norm(frame)), coupling_modes)
 
     def greatest_real_part(factor: complex) -> float:
         """Bound Re⟨w, factor·Pw⟩ by Gershgorin's theorem."""
@@ -60,11 +66,10 @@ def bounds_of(frame: CoMovingFrame) -> Bounds | None:
     # The symmetry modes add zeros to the trace.
     trace = float((symbol.real + np.einsum("ii...->i...", a).real).sum())
     others = symbol.size - len(frame.symmetry_modes) / (1 if frame.operator.real else 2)
-    modes = np.fft.fftn(np.concatenate([a, b]), axes=range(2, a.ndim), norm="forward")
     return Bounds(
         symbol,
         coupling=_norm(a) + _norm(b),
-        coupling_modes=np.abs(modes).max(axis=(0, 1)),
+        coupling_modes=coupling_modes,
         least=trace / others,
         greatest=greatest if fast else of_fast,
         fast=fast,
@@ -72,21 +77,35 @@ def bounds_of(frame: CoMovingFrame) -> Bounds | None:
     )
 
 
-def _pointwise_parts(frame: CoMovingFrame) -> tuple[np.ndarray, np.ndarray] | None:
-    """Read a and b, of shape (fields, fields, *grid), off g′(u), and try them on a random w."""
+def _pointwise_parts(frame: CoMovingFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Read a and b, of shape (fields, fields, *grid), off g′(u) on uniform disturbances."""
     u, derivative = frame.u, frame.operator.nonlinear_derivative
     units = np.eye(len(u)).reshape(len(u), len(u), *[1] * (u.ndim - 1)) * np.ones_like(u)
     of_real = np.stack([derivative(unit) for unit in units], axis=1)
-    trial = np.random.default_rng(0).normal(size=(*u.shape, 2)).view(complex)[..., 0]
     if frame.operator.real:
-        a, b = of_real.real + 0j, np.zeros_like(of_real)
-        trial = trial.real + 0j
-    else:
-        of_imaginary = np.stack([derivative(1j * unit) for unit in units], axis=1)
-        a, b = (of_real - 1j * of_imaginary) / 2, (of_real + 1j * of_imaginary) / 2
-    defect = np.abs((a * trial + b * trial.conj()).sum(axis=1) - derivative(trial)).max()
-    is_pointwise = defect <= 1e-11 * frame.rate and not frame.operator.spec.dealias
-    return (a, b) if is_pointwise else None
+        return of_real, np.zeros_like(of_real)
+    of_imaginary = np.stack([derivative(1j * unit) for unit in units], axis=1)
+    return (of_real - 1j * of_imaginary) / 2, (of_real + 1j * of_imaginary) / 2
+
+
+def _is_pointwise(frame: CoMovingFrame, a: np.ndarray, b: np.ndarray) -> bool:
+    trial = _noise(frame, np.random.default_rng(0))
+    image = frame.operator.nonlinear_derivative(trial)
+    defect = np.abs((a * trial + b * trial.conj()).sum(axis=1) - image).max()
+    return bool(defect <= 1e-11 * frame.rate)
+
+
+def _probed_norm(frame: CoMovingFrame) -> float:
+    """Return the largest gain of g′(u) on white noise, at any one node or in any one mode."""
+    random, grid = np.random.default_rng(0), range(2, frame.u.ndim + 1)
+    images = [frame.operator.nonlinear_derivative(_noise(frame, random)) for _ in range(8)]
+    views = (np.array(images), np.fft.fftn(images, axes=grid, norm="ortho"))
+    return float(max(np.sqrt(np.mean(np.abs(view) ** 2, axis=0).max()) for view in views))
+
+
+def _noise(frame: CoMovingFrame, random: np.random.Generator) -> np.ndarray:
+    real, imag = random.normal(size=(2, *frame.u.shape))
+    return np.asarray(real + 1j * imag * (not frame.operator.real))
 
 
 def _norm(matrices: np.ndarray) -> float:

@@ -124,7 +124,8 @@ def _spectrum_on(frame: CoMovingFrame, basis: Basis, bounds: Bounds | None) -> S
             return None
         truncation = conditions * _second_order(values, left, right, feeding, basis, bounds)
         judged = np.abs(values.imag) <= _highest_frequency(frame, bounds, level)
-        if (judged & (truncation > tolerance) & (values.real + truncation > level)).any():
+        near_the_edge = values.real + truncation > level - frame.rate / 100
+        if (judged & (truncation > tolerance) & near_the_edge).any():
             return None
         judged |= truncation <= tolerance
         if not judged.any():

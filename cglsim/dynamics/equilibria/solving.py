@@ -39,8 +39,8 @@ def solve(
         solution = newton(problem, problem.start, most_steps=60, relax=problem.relaxed)
         if solution.converged:
             solution = Solution(problem.simplified(solution.at), Outcome.CONVERGED)
-        elif is_at_rest(solution.at):
-            problem = _Equilibrium(operator, symmetries, u, work // 4, reach)
+        else:
+            problem = _Equilibrium(operator, symmetries, u, max(work // 4, 200), reach)
             if is_at_rest(creeping := problem.relaxed(problem.start)):
                 solution = Solution(creeping, Outcome.CONVERGED)
     solution.at.linearise()
@@ -65,8 +65,9 @@ class _Equilibrium:
         self._most_per_solve = max(work // 4, 200)
         self._near_a_wave = True
         self._shift = 0.0
-        self._stepping_from = 0.0  # the relative residual before the latest full step
+
         self.start = self._frame(self._cleared(u, _peaks(u) < _UNDERFLOW))
+        self._stepping_from = self.start.relative_residual  # before the latest unshifted step
 
     def residual(self, at: CoMovingFrame) -> float:
         return float(np.linalg.norm(at.residual))
