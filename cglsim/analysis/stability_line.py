@@ -109,9 +109,9 @@ def _root(study: Study, pair: _Pair, u: np.ndarray) -> float:
     from scipy.optimize import brentq
 
     from cglsim.compute.machine import blas_on_one_thread
-    from cglsim.dynamics.symmetries import Symmetries, symmetries_of
     from cglsim.dynamics.equilibria.blocks import exact_blocks
     from cglsim.dynamics.equilibria.solving import solve
+    from cglsim.dynamics.symmetries import Symmetries, symmetries_of
     from cglsim.system.operator import Operator
 
     ends, measured, inner = pair.ends, list[Stability](), list[Symmetries]()

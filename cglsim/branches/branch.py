@@ -27,9 +27,9 @@ class Branch:
     def correct(
         self, near: Point, guess: np.ndarray, normal: np.ndarray, metric: Metric, reach: float
     ) -> Point:
+        self.corrector.holds_neutral_modes = near.holds_neutral_modes
         solved = self.corrector.solve(guess, normal[None], metric, reach)
-        (tangent,) = self.corrector.tangents(solved, metric.normal(near.tangent)[None])
-        return Point.at(solved, tangent)
+        return self._point(solved, metric.normal(near.tangent))
 
     def with_spectrum(self, point: Point) -> Point:
         frame = self.family.frame(point.x)
@@ -69,8 +69,13 @@ class Branch:
         return [point for point in points if point.multiplicity or not point.kind]
 
     def first(self, solved: Solved, normal: np.ndarray) -> Point:
+        return self.with_spectrum(self._point(solved, normal))
+
+    def _point(self, solved: Solved, normal: np.ndarray) -> Point:
         (tangent,) = self.corrector.tangents(solved, normal[None])
-        return self.with_spectrum(Point.at(solved, tangent))
+        point = Point.at(solved, tangent)
+        point.holds_neutral_modes = self.corrector.holds_neutral_modes
+        return point
 
 
 def _in_order(points: list[Point], arc: Arc) -> list[Point]:

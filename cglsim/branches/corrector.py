@@ -24,28 +24,36 @@ class Solved(NamedTuple):
 class Corrector:
     def __init__(self, family: Family) -> None:
         self.family, self.solver = family, BorderedSolver()
-        self.may_creep = False
+        # Then a nearly neutral mode, such as the distance of two pulses, stays as it is.
+        self.holds_neutral_modes = False
 
     def solve(self, guess: np.ndarray, rows: np.ndarray, metric: Metric, reach: float) -> Solved:
         """The solution x within `reach` of the guess that has rows·x = rows·guess."""
         problem = _OnPlane(self, guess, rows, metric, reach)
-        solution = newton(
-            problem, problem.start, most_steps=_MOST_STEPS, most_halvings=0, relax=problem.relaxed
-        )
-        if solution.converged:
-            return solution.at
-        creeping = problem.relaxed(problem.start)
-        if self.may_creep and is_at_rest(creeping.frame):
-            return creeping
-        raise Lost("Newton's method did not converge")
+        if self.holds_neutral_modes:
+            solved = problem.relaxed(problem.start)
+            converged = is_at_rest(solved.frame)
+        else:
+            solution = newton(
+                problem,
+                problem.start,
+                most_steps=_MOST_STEPS,
+                most_halvings=0,
+                relax=problem.relaxed,
+            )
+            solved, converged = solution.at, solution.converged
+        if not converged:
+            raise Lost("Newton's method did not converge")
+        return solved
 
     def tangents(self, at: Solved, rows: np.ndarray, tolerance: float = 1e-7) -> np.ndarray:
         """For each row, the direction among the solutions that changes it by 1, and no other."""
-        slopes, targets = (
-            self.family.slopes(at.frame, at.x),
-            map(self.family.along_key, range(len(rows))),
+        slopes = self.family.slopes(at.frame, at.x)
+        shift = HELD / 100 * at.frame.rate if self.holds_neutral_modes else 0.0
+        targets = map(self.family.along_key, range(len(rows)))
+        return np.array(
+            [self.solver.solve(at.frame, slopes, rows, each, tolerance, shift) for each in targets]
         )
-        return np.array([self.solver.solve(at.frame, slopes, rows, t, tolerance) for t in targets])
 
 
 class _OnPlane:

@@ -51,6 +51,7 @@ class Point:
     # Older stores lack these:
     growth_rate: float = math.nan
     stability: str = ""
+    holds_neutral_modes: bool = False  # see `Corrector`
 
     @classmethod
     def at(cls, solved: Solved, tangent: np.ndarray) -> Point:

@@ -8,12 +8,15 @@ from cglsim.branches.branch import Branch
 from cglsim.branches.corrector import Solved
 from cglsim.branches.family import Family, Lost
 from cglsim.branches.points import FIRST_STEP, Leg, Point
+from cglsim.dynamics.equilibria.blocks import contrasts
 from cglsim.dynamics.equilibria.finding import find_equilibrium
-from cglsim.dynamics.equilibria.frame import as_vector
+from cglsim.dynamics.equilibria.frame import CoMovingFrame, as_vector
+from cglsim.dynamics.equilibria.stability import spectrum_on_grid
 from cglsim.dynamics.symmetries import symmetries_of
 from cglsim.spec.errors import SpecError
 
 _NEAR = 0.02  # of the largest |u|
+_NEUTRAL = 1e-6  # of the rate
 
 
 class NoStart(SpecError):
@@ -34,10 +37,19 @@ def from_state(branch: Branch, u: np.ndarray, share: float) -> Leg:
             "the key breaks a symmetry that the equation has at the file's own value, so the state "
             "does not go on from there. Start from another value"
         )
+    branch.corrector.holds_neutral_modes = _has_neutral_mode(solution.frame)
     point = branch.first(Solved(x, family.frame(x)), along_key)
     if point.unstable and solution.distance > _NEAR:
         raise NoStart(f"the run is not steady: it only passes near an unstable state. {advice}")
     return Leg([point], family.scale(x) or family.size(point.tangent) / 4 or 1.0)
+
+
+def _has_neutral_mode(frame: CoMovingFrame) -> bool:
+    """Whether the state's parts can move all but freely. A flat state has no such parts."""
+    if contrasts(frame.u).max() < _NEAR:
+        return False
+    slowest = np.abs(spectrum_on_grid(frame).eigenvalues).min(initial=np.inf)
+    return frame.creeps or bool(slowest <= _NEUTRAL * frame.rate)
 
 
 def from_branch_point(branch: Branch, origin: Point, size: float) -> list[Leg]:

@@ -18,7 +18,7 @@ from cglsim.store.format import RunData, provenance
 from cglsim.store.run_cache import RunCache
 
 _FIELDS = {each.name: each.type for each in dataclasses.fields(Point)}
-_NEWER = ("growth_rate", "stability")  # older stores lack them
+_NEWER = ("growth_rate", "stability", "holds_neutral_modes")  # older stores lack them
 
 
 def as_entry(lines: dict[int, Line], message: str, seconds: float) -> RunData:

@@ -9,7 +9,8 @@ from scipy.signal import find_peaks
 
 import cglsim
 from tests.branches.following import Followed
-from tests.support import ROOT, axis, tabulated, write
+from tests.dynamics import steady_cases
+from tests.support import ROOT, axis, final, tabulated, write
 
 pytestmark = pytest.mark.slow
 EXAMPLES = ROOT / "config" / "examples"
@@ -107,3 +108,30 @@ def test_a_spot_in_two_dimensions_folds_where_its_radial_equation_does():
     assert [point.kind for point in spot.line.points if point.kind] == ["fold"]
     assert spot.places("fold") == approx([expected], abs=1e-7)
     assert (spot.line.points[0].unstable, spot.line.points[-1].unstable) == (1, 0)
+
+
+def test_a_real_field_folds_once():
+    """The fold of Bratu's problem is at the known 3.513830719."""
+    equation = {"alpha1": 1, "term": "lam*exp(u)", "real": True}
+    domain = [axis(24, "dirichlet", (0, 1), basis="chebyshev")]
+    document = {"parameters": {"lam": 3}, "equation": equation, "domain": domain}
+    branch = Followed(document, "2.5*x*(1 - x)", ("parameters.lam", 2.9, 4, 3))
+    (fold,) = (point for point in branch.line.points if point.kind)
+    assert (fold.kind, branch.value(fold)) == ("fold", approx(3.513830719, abs=1e-8))
+    assert {point.unstable for point in branch.line.points} == {0, 1}
+    assert not any(branch.family.state(point.x).imag.any() for point in branch.line.points)
+
+
+def test_short_waves_have_their_hopf_point():
+    equation = {"Delta": 0, "eta": -0.002, "alpha0": 2, "forcing": "F*(1 + 0.05*cos(x))"}
+    document = steady_cases.SHORT_WAVES | {"parameters": {"F": 1.41}, "equation": equation}
+    branch = Followed(document, final(document), ("parameters.F", 1.4, 1.4167, 1.41))
+    first = branch.special("hopf")[0]
+    assert (branch.value(first), first.angular_frequency) == approx((1.4166053, 64.00009), abs=1e-5)
+
+
+def test_two_distant_pulses_are_followed_at_their_distance():
+    spec = steady_cases.TWO_PULSES
+    branch = Followed(spec, final(spec), ("equation.F", 2.25, 2.35, 2.3))
+    assert branch.line.endings == ("range", "range")
+    assert {(point.kind, point.stability) for point in branch.line.points} == {("", "neutral")}

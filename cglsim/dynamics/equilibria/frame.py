@@ -14,7 +14,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cglsim.dynamics.criteria import DEGENERATE_SYMMETRY
-from cglsim.dynamics.newton import LinearMap
+from cglsim.dynamics.newton import SLACK, LinearMap
 from cglsim.dynamics.symmetries import Symmetries
 from cglsim.spec.spectrum import eigenvalues_of_k
 from cglsim.system.operator import Map, Operator
@@ -121,6 +121,11 @@ class CoMovingFrame:
     def relative_residual(self) -> float:
         """The largest residual over the largest |u|, which is a rate."""
         return float(np.abs(self.state(self.residual)).max() / (np.abs(self.u).max() or 1))
+
+    @property
+    def creeps(self) -> bool:
+        """Whether the residual is more than round-off."""
+        return self.relative_residual > 10 * SLACK * self.round_off
 
     def asymmetry(self) -> float:
         """Return the largest ‖J·n‖ of a symmetry mode n. A grid only nearly allows a shift."""

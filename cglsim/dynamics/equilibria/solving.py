@@ -118,6 +118,11 @@ class _Equilibrium:
     def simplified(self, at: CoMovingFrame) -> CoMovingFrame:
         """Remove what is too small to show in the residual: a dying field, or a wave's ripple."""
         dying = _peaks(at.state(at.residual)) > VANISHED * at.rate * _peaks(at.u)
+        # At a multiple root a field shrinks only slowly, until any size of it is a solution.
+        for field in np.flatnonzero(_peaks(at.u) < VANISHED**0.5 * _peaks(self.start.u)):
+            halved = at.u.copy()
+            halved[field] /= 2
+            dying[field] |= self._if_solution(halved, at) is not at
         at = self._if_solution(self._cleared(at.u, dying), at)
         if contrasts(at.u).max() < VANISHED:
             wave = nearest_wave(self._symmetries, at.u)
@@ -159,7 +164,7 @@ class _Equilibrium:
         if at is self.start and not blocks.are_exact():
             self._near_a_wave = False
             return None
-        inverse = blocks.inverse(at.u, self._shift + at.relative_residual + 1e4 * at.round_off)
+        inverse = blocks.inverse(at.u, self._shift + 3 * at.relative_residual + 1e4 * at.round_off)
         return lambda vector: at.projected(inverse(vector))
 
 

@@ -18,7 +18,6 @@ from cglsim.dynamics.equilibria.frame import CoMovingFrame
 from cglsim.dynamics.equilibria.krylov import krylov_spectrum
 from cglsim.dynamics.equilibria.solving import solve
 from cglsim.dynamics.equilibria.spectrum import Spectrum
-from cglsim.dynamics.newton import SLACK
 from cglsim.space import Axis
 from cglsim.space.regrid import regrid
 from cglsim.spec.errors import SpecError
@@ -44,8 +43,7 @@ def spectrum_on_grid(
     bounds = bounds_of(frame)
     spectrum = dense_spectrum(frame, bounds) or krylov_spectrum(frame, bounds, work, every_unstable)
     # A state that creeps is like one beside a fold, whose eigenvalue goes with the square root.
-    creeps = frame.relative_residual > 10 * SLACK * frame.round_off
-    blur = math.sqrt(frame.relative_residual * frame.rate) if creeps else 0.0
+    blur = math.sqrt(frame.relative_residual * frame.rate) if frame.creeps else 0.0
     return _with_error(spectrum, blur, frame.rate)
 
 
@@ -101,6 +99,7 @@ def _on_finer_grid(frame: CoMovingFrame, work: int) -> CoMovingFrame:
     )
     threads = frame.operator.system.machine.threads
     operator = Operator(spec.model_copy(update={"domain": domain}), threads)
+    operator.time = frame.operator.time
     symmetries = dataclasses.replace(frame.symmetries, shape=operator.shape)
     u = regrid(frame.u, spec.axes(), operator.spec.axes())
     # Where it stalls, as beside a pulse that only the grid pins, its best iterate serves.
