@@ -168,9 +168,10 @@ def open_run(path: PathLike, /, **values: float | str) -> xr.Dataset:
         path: A store, or a study's folder such as `results/phase_diagram`.
         values: For a sweep, the point, by the names of its columns: `beta1=2, beta3=0.5`.
     """
-    from cglsim.store.opening import open_dataset
+    from cglsim.store.opening import open_dataset, require_fresh
 
     path = Path(path)
+    require_fresh(path / "sweep.zarr")
     if values or (path / "sweep.zarr").exists() or path.name == "sweep.zarr":
         from cglsim.analysis.lookup import open_point
 

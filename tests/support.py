@@ -87,6 +87,7 @@ def tabulated(path, results, nodes=None, cores=1):
     from cglsim.workflow.study_steps import make
 
     plan = planned(path, results, nodes)
+    plan.mend()
     plan.begin(path.stem)
     for job in plan.jobs.values():
         receipt = work(plan.job_order(job, afresh=False), Worker(results, cores), float)

@@ -5,9 +5,8 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import json
-import zipfile
 from collections.abc import Callable, Container
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from cglsim.branches.points import Leg, Line, Point
 from cglsim.simulation.interruption import CheckpointClock
 from cglsim.store.files import replacing
 from cglsim.store.format import RunData, provenance
+from cglsim.store.reading import BadArchive, read_archive
 from cglsim.store.run_cache import RunCache
 
 _FIELDS = {each.name: each.type for each in dataclasses.fields(Point)}
@@ -46,10 +46,14 @@ class Checkpoints(contextlib.AbstractContextManager["Checkpoints"]):
     def get(self, name: str) -> Leg | None:
         if name in self._unsaved:
             return self._unsaved[name]
-        try:
-            with np.load(self._folder / f"{self._name}+{name}.npz") as arrays:
+
+        def read(stream: BinaryIO) -> Leg:
+            with np.load(stream) as arrays:
                 return Leg(_points(arrays, arrays.files), **json.loads(str(arrays["leg"])))
-        except (OSError, EOFError, ValueError, KeyError, zipfile.BadZipFile):
+
+        try:
+            return read_archive(self._folder / f"{self._name}+{name}.npz", read)
+        except (FileNotFoundError, BadArchive):
             return None
 
     def put(self, name: str, leg: Leg) -> None:

@@ -8,7 +8,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from cglsim.spec.errors import SpecError
 from cglsim.store.files import write_text
+from cglsim.store.reading import if_there
 
 
 class Judged(NamedTuple):
@@ -25,11 +27,15 @@ class Receipt:
     judged: list[Judged] = field(default_factory=list)
 
     @classmethod
-    def read(cls, path: str) -> Receipt:
+    def read(cls, path: str, or_empty: bool = False) -> Receipt:
+        """An empty one says that nothing failed, so only the planner may make do with it."""
         try:
-            content = dict(json.loads(Path(path).read_text()))
-        except (OSError, ValueError):
-            return cls()
+            content = dict(json.loads(if_there(Path(path).read_bytes) or ""))
+        except (ValueError, TypeError):
+            if or_empty:
+                return cls()
+            problem = "this job's receipt is missing or damaged; repeat the command"
+            raise SpecError(problem, file=path) from None
         judged = [Judged(tuple(index), *rest) for index, *rest in content.pop("judged", ())]
         return cls(content, judged)
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import contextlib
 import json
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
+from cglsim.spec.errors import SpecError
 from cglsim.store.files import write_text
+from cglsim.store.reading import entries_of, if_there
 
 _FOLDER = ".cglsim"
 PLANNED = "planned"  # the record of the study as it was last begun
@@ -26,11 +27,17 @@ class Record:
             write_text(folder / _FOLDER / f"{step}.json", json.dumps(asdict(self)))
 
 
-def records_of(folder: Path) -> dict[str, Record]:
+def records_of(folder: Path, strict: bool = False) -> dict[str, Record]:
+    """One that is garbled, or is a newer cglsim's, counts as absent unless `strict`."""
     records = {}
-    for path in sorted((folder / _FOLDER).glob("*.json")):
-        with contextlib.suppress(OSError, ValueError, TypeError):
-            records[path.stem] = Record(**json.loads(path.read_text()))
+    for path in entries_of(folder / _FOLDER, ".json"):
+        if (content := if_there(path.read_bytes)) is not None:
+            try:
+                records[path.stem] = Record(**json.loads(content))
+            except (ValueError, TypeError):
+                if strict:
+                    problem = "it is damaged, or a newer cglsim's; run its study again first"
+                    raise SpecError(problem, file=path) from None
     return records
 
 

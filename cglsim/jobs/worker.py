@@ -6,7 +6,6 @@ import contextlib
 import gc
 import json
 import logging
-import shutil
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -25,6 +24,7 @@ from cglsim.spec.errors import SpecError
 from cglsim.spec.identity import run_name
 from cglsim.spec.run import RunSpec
 from cglsim.store.format import RunData, StoreError, provenance
+from cglsim.store.reading import exists
 from cglsim.store.run_cache import RunCache, evidence_name
 
 _log = logging.getLogger("cglsim")
@@ -90,8 +90,9 @@ class Worker:
         requests, whole = self._unanswered(entry), _is_whole(cache, name, entry["packed"])
         if not whole or has_outdated_observables(cache.get(name), spec):
             _log.info("Running %s", entry["label"])
-            if whole:
-                shutil.rmtree(cache.store_path(name), ignore_errors=True)
+            store = cache.store_path(name)
+            if exists(store) and (whole or not _is_sound(store)):
+                _log.warning("What was there is kept as %s", cache.set_aside(store))
             self._compute_one(entry, spec)
             requests = entry["requests"]
         for request in requests:
@@ -146,7 +147,9 @@ class Worker:
     def _store(self, run: Run, entry: dict[str, Any]) -> None:
         cache, end = self.cache, run.spec.time.end
         cache.save()  # a long run should not keep finished ones waiting
-        relatives = [] if self._order["afresh"] else cache.relatives(run.name)
+        relatives = (
+            [] if self._order["afresh"] else list(filter(_is_sound, cache.relatives(run.name)))
+        )
         with progress_display(entry["label"], end) as log:
 
             def progress(now: float) -> None:
@@ -166,9 +169,13 @@ class Worker:
 def _is_whole(cache: RunCache, name: str, may_be_packed: bool) -> bool:
     if cache.is_packed(name):
         return may_be_packed
-    with contextlib.suppress(StoreError):
-        return name in cache and bool(cache.get(name))
-    return False
+    return name in cache and _is_sound(cache.store_path(name))
+
+
+def _is_sound(store: Path) -> bool:
+    from cglsim.store.opening import is_sound  # a job of small runs never imports zarr
+
+    return is_sound(store)
 
 
 def _best_timed(run: Run) -> RunData:

@@ -41,12 +41,18 @@ def _section(folder: Path) -> dict[str, Any]:
         section |= json.loads((folder / "figures" / "section.json").read_text())
     record = current_record(folder)
     warnings = record.warnings + [f"{name}: {text}" for name, text in section["doubts"].items()]
-    if record.digest and not is_current(folder, "figures"):
-        state = "are those of an earlier version of it" if section["figures"] else "are not drawn"
-        warnings.insert(0, f"This study is unfinished, and the figures {state}; run it again.")
+    unfinished = bool(record.digest) and not is_current(folder, "figures")
+    if unfinished:
+        state = "stale, from an earlier run of it" if section["figures"] else "not yet made"
+        warnings.insert(
+            0,
+            f"This study is unfinished, and its figures and tables here are {state}; "
+            "run it again if it has stopped.",
+        )
     drawn = [figure["name"] for figure in section["figures"]]
     return section | {
         "name": folder.name,
+        "stale": unfinished and bool(section["figures"]),
         "findings": record.findings or section["facts"][-1:],
         "warnings": warnings,
         "cover": next((name for name in (*_COVERS, *drawn) if name in drawn), None),

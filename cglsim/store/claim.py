@@ -7,14 +7,17 @@ whole. So whatever stands at the destination is finished, and is never changed w
 from __future__ import annotations
 
 import contextlib
+import errno
 import fcntl
 import os
 import shutil
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from cglsim.store.files import write_text
+from cglsim.store.files import remove, write_text
 from cglsim.store.format import StoreError
+from cglsim.store.reading import exists, if_there
 
 _OURS = {"lock", "run", "draft", "checkpoint.npz", "replaced"}
 
@@ -36,13 +39,13 @@ class Claim:
         self._marker = self.folder / "run"
 
     def is_for(self, name: str) -> bool:
-        return self._marker.exists() and self._marker.read_text() == name
+        return if_there(self._marker.read_text) == name
 
     def begin(self, name: str, overwrite: bool) -> None:
         """Keep earlier work on the run with this name. Another run's is dropped only if asked."""
         if self.is_for(name):
             return
-        if self.checkpoint.exists() and not overwrite:
+        if exists(self.checkpoint) and not overwrite:
             raise StoreError(
                 "it holds unfinished work on a different run; finish that one, choose another "
                 "name, or ask to overwrite it (--overwrite)",
@@ -53,39 +56,62 @@ class Claim:
 
     def publish(self) -> None:
         replaced = self.folder / "replaced"
-        if self.path.exists():
+        replacing = exists(self.path)
+        if replacing:
             shutil.rmtree(replaced, ignore_errors=True)
             self.path.rename(replaced)
-        self.draft.rename(self.path)
+        try:
+            self.draft.rename(self.path)
+        except BaseException:
+            if replacing and not exists(self.path):
+                replaced.rename(self.path)
+            raise
         self.discard()
 
     def discard(self) -> None:
         self.checkpoint.unlink(missing_ok=True)
-        for entry in self.folder.iterdir():
-            if entry.is_dir():
-                shutil.rmtree(entry)
-            elif entry.name != "lock":
-                entry.unlink()
+        for name in _names_in(self.folder):
+            if name != "lock":
+                remove(self.folder / name)
+
+
+def _names_in(folder: Path) -> list[str]:
+    """NFS keeps a file that was removed while it was open, as .nfs…, until it is closed."""
+    names = if_there(lambda: os.listdir(folder)) or []
+    return [name for name in names if not name.startswith(".nfs")]
 
 
 @contextlib.contextmanager
 def claimed(path: Path) -> Iterator[Claim]:
     claim = Claim(path)
     folder = claim.folder
-    names = os.listdir(folder) if folder.is_dir() else []
+    names = _names_in(folder)
     strangers = [n for n in names if n not in _OURS and not n.endswith(".partial")]
     if folder.is_file() or strangers or (names and not {"lock", "run"}.intersection(names)):
         raise StoreError("it is in the way, and is not cglsim's; move it", file=folder)
-    with _locked(folder / "lock", path):
+    try:
+        with _locked(folder / "lock", path):
+            try:
+                yield claim
+            finally:
+                # Without a checkpoint there is nothing to go on from.
+                if not exists(claim.checkpoint):
+                    claim.discard()
+                    (folder / "lock").unlink()  # while it is held, or two could hold it
+    finally:
+        _remove_if_empty(folder)
+
+
+def _remove_if_empty(folder: Path) -> None:
+    """Once the lock is closed. NFS may take a moment more to drop its copy."""
+    for _ in range(20):
         try:
-            yield claim
-        finally:
-            # Without a checkpoint there is nothing to go on from.
-            if not claim.checkpoint.exists():
-                claim.discard()
-                (folder / "lock").unlink()
-                with contextlib.suppress(OSError):
-                    folder.rmdir()
+            folder.rmdir()
+            return
+        except OSError as error:
+            if error.errno != errno.ENOTEMPTY or _names_in(folder):
+                return
+        time.sleep(0.05)
 
 
 @contextlib.contextmanager

@@ -42,6 +42,18 @@ def replacing_folder(path: Path) -> Iterator[Path]:
         shutil.rmtree(draft, ignore_errors=True)
 
 
+def stale_path(path: Path) -> Path:
+    """Where an outdated result waits until the new one is made."""
+    return path.with_name(f"{path.stem}.stale{path.suffix}")
+
+
+def remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
+
+
 def take_lock(path: Path, problem: str, subject: Path, shared: bool = False) -> IO[str]:
     """It is held until the file is closed, or the process ends in any way."""
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import contextlib
 import itertools
 import json
@@ -13,9 +14,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import zarr
+from zarr.storage import LocalStore
 
+from cglsim.store import reading
 from cglsim.store.claim import working_folder
-from cglsim.store.files import write_text
+from cglsim.store.files import stale_path, write_text
 from cglsim.store.format import Checkpoint, RunData, StoreError, require_known_version
 
 if TYPE_CHECKING:
@@ -28,16 +31,39 @@ class DamagedStore(StoreError):
     pass
 
 
+class UnknownFolder(StoreError):
+    """Its metadata is missing or garbled. In the cache that is damage; elsewhere, who knows."""
+
+
+class _PatientStore(LocalStore):
+    async def get(self, *words: Any, **named: Any) -> Any:
+        for pause in reading.PAUSES:
+            try:
+                return await super().get(*words, **named)
+            except OSError as error:
+                if not reading.may_pass(error):
+                    raise
+            await asyncio.sleep(pause)
+        return await super().get(*words, **named)
+
+
+def _group(path: Path) -> Any:
+    return zarr.open_group(_PatientStore(path, read_only=True), mode="r")
+
+
 def read_attrs(path: Path) -> dict[str, Any]:
     """The attributes of a finished store, with no check of its chunks."""
-    if not path.exists():
+    if not reading.exists(path):
         if working_folder(path).exists():
             raise StoreError("this run is unfinished; repeat its command to finish it", file=path)
+        require_fresh(path)
         raise StoreError("there is no such store", file=path)
+    content = reading.if_there((path / "zarr.json").read_bytes)
     try:
-        attrs: dict[str, Any] = json.loads((path / "zarr.json").read_bytes())["attributes"]
-    except (OSError, ValueError, KeyError, TypeError):
-        raise StoreError("it is not a store of cglsim's, or it is damaged", file=path) from None
+        attrs: dict[str, Any] = dict(json.loads(content or "")["attributes"])
+    except (ValueError, KeyError, TypeError):
+        require_fresh(*(path / name for name in ("sweep.zarr", "branch.zarr", "trajectory.zarr")))
+        raise UnknownFolder("it is not a store of cglsim's, or it is damaged", file=path) from None
     if attrs.get("status") == "unfinished":
         raise StoreError("this run is unfinished", file=path)
     require_known_version(attrs, path)
@@ -49,11 +75,35 @@ def read_store(path: Path) -> RunData:
     attrs = read_attrs(path)
     if "fields" not in attrs:
         raise StoreError("it holds a sweep's table, not a run", file=path)
-    arrays: dict[str, Any] = dict(zarr.open_group(path, mode="r").arrays())
+    arrays: dict[str, Any] = dict(_group(path).arrays())
     for array in arrays.values():
         require_chunks(path, array)
     variables = {name: (array.metadata.dimension_names, array) for name, array in arrays.items()}
     return RunData(variables, attrs, {name: a.attrs["long_name"] for name, a in arrays.items()})
+
+
+def is_sound(path: Path, every_byte: bool = False) -> bool:
+    """False only if the store is proven damaged. A read error is raised, as is a newer format."""
+    try:
+        with verified_reading(path):
+            run = read_store(path)
+            for _, array in run.variables.values() if every_byte else ():
+                for block in np.ndindex(array.cdata_shape if array.size else 0):
+                    array.get_block_selection(block)
+    except (DamagedStore, UnknownFolder):
+        return False
+    return True
+
+
+def require_fresh(*paths: Path) -> None:
+    """Say so if one of these is missing because a workflow has found it out of date."""
+    for path in paths:
+        if path.name and not path.exists() and stale_path(path).exists():
+            raise StoreError(
+                "its study was changed, and has not been run to its end since; run it again. "
+                f"The earlier result is {stale_path(path).name}",
+                file=path,
+            )
 
 
 def open_dataset(path: Path) -> xr.Dataset:
@@ -65,7 +115,7 @@ def open_dataset(path: Path) -> xr.Dataset:
 
 
 def read_resume(path: Path) -> Checkpoint:
-    group: Any = zarr.open_group(path, mode="r")["resume"]
+    group = _group(path)["resume"]
     for _, array in group.arrays():
         require_chunks(path, array)
     return Checkpoint(dict(group.attrs), {name: np.asarray(a[...]) for name, a in group.arrays()})
@@ -77,7 +127,8 @@ def require_chunks(root: Path, array: Any, rows: int | None = None) -> None:
     grid = (range(-(-n // chunk)) for n, chunk in zip(shape, array.chunks, strict=True))
     for index in itertools.product(*grid):
         chunk = Path(array.path, array.metadata.encode_chunk_key(index))
-        found = (root / chunk).stat().st_size if (root / chunk).is_file() else None
+        status = reading.if_there((root / chunk).stat)
+        found = status.st_size if status else None
         if found != size:
             problem = "is missing" if found is None else f"has {found} bytes, not {size}"
             raise DamagedStore(f"the store is damaged: the chunk {chunk} {problem}", file=root)

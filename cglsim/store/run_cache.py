@@ -8,26 +8,36 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import io
 import json
 import math
 import re
-import shutil
 import time
 import uuid
 import zipfile
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from cglsim.spec.identity import digest, lineage
-from cglsim.store.files import replacing
+from cglsim.store.files import remove, replacing
 from cglsim.store.format import FORMAT_VERSION, RunData, StoreError, require_known_version
+from cglsim.store.reading import (
+    BadArchive,
+    as_bad_archive,
+    entries_of,
+    exists,
+    patiently,
+    read_archive,
+)
 
 _PACK_BYTES, _PACK_SECONDS = 2**26, 10.0
+# A routine check reads this much. Opening a store takes as long as reading the second number.
+_CHECKED_BYTES, _STORE_BYTES = 2**30, 2**25
 _NAME = re.compile(r"[0-9a-f]{20}-[0-9a-f]{12}(\+|\.zarr(\.partial)?$)")
 
 
@@ -40,6 +50,7 @@ class Address(NamedTuple):
 class RunCache:
     def __init__(self, results: Path) -> None:
         self.folder = results / "_runs"
+        self._suspicion = self.folder / "suspect"
         self._unsaved: dict[str, RunData] = {}
         self._unsaved_bytes, self._saved_at = 0, time.monotonic()
 
@@ -55,7 +66,7 @@ class RunCache:
         """With a `request`, it leads to that evidence about the run too, if there is any."""
         if request and (found := self.address(name)):
             return found._replace(evidence=self.address(evidence_name(name, request)))
-        if self.store_path(name).exists():
+        if exists(self.store_path(name)):
             return Address(self.store_path(name))
         return Address(self._index[name], name) if name in self._index else None
 
@@ -88,9 +99,7 @@ class RunCache:
         # Packs are read in the order of their names, so a later format replaces an earlier.
         path = self.folder / "packs" / f"v{FORMAT_VERSION}-{uuid.uuid4().hex[:16]}.zip"
         path.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(path) as stream, zipfile.ZipFile(stream, "w") as pack:
-            for name, run in self._unsaved.items():
-                pack.writestr(name, _encode(run))
+        _write_pack(path, {name: _encode(run) for name, run in self._unsaved.items()})
         self._packs[path] = dict.fromkeys(self._unsaved, 0)
         self._index.update(dict.fromkeys(self._unsaved, path))
         self._unsaved, self._unsaved_bytes, self._saved_at = {}, 0, time.monotonic()
@@ -106,40 +115,96 @@ class RunCache:
         for name, size in (each for members in self._packs.values() for each in members.items()):
             sizes[_owner(name)] += size
         for path in self._loose():
-            files = path.rglob("*") if path.is_dir() else [path]
-            sizes[_owner(path.name)] += sum(f.stat().st_size for f in files if f.is_file())
+            sizes[_owner(path.name)] += _size(path)
         return sizes
 
     def remove(self, names: Collection[str]) -> None:
         """These runs, their checkpoints, and the entries `NAME+…` that belong to them."""
         for path in (path for path in self._loose() if _owner(path.name) in names):
-            shutil.rmtree(path) if path.is_dir() else path.unlink()
-        for path, members in list(self._packs.items()):
-            kept = {name: size for name, size in members.items() if _owner(name) not in names}
-            if not kept:
-                path.unlink(missing_ok=True)
-            elif len(kept) < len(members):
-                with (
-                    zipfile.ZipFile(path) as old,
-                    replacing(path) as stream,
-                    zipfile.ZipFile(stream, "w") as new,
-                ):
-                    for name in kept:
-                        new.writestr(name, old.read(name))
-            self._packs[path] = kept
-        vars(self).pop("_index", None)
+            remove(path)
+        for path, members in self._packs.items():
+            if any(_owner(name) in names for name in members):
+                self._repack(path, lambda name: _owner(name) not in names)
+        self.look_again()
+
+    def suspect(self) -> None:
+        """Damage was met, so the next `mend` is to read everything."""
+        with contextlib.suppress(OSError):  # the folder may be somebody else's
+            self._suspicion.touch()
+
+    def mend(self, names: Collection[str]) -> list[Path]:
+        """Set aside what fails its checksums, so that it counts as missing. Returns where it is.
+
+        It reads the first gibibyte of these runs; or, after `suspect`, the whole cache.
+        """
+        suspected = exists(self._suspicion)
+        # A pack without members is one whose table of contents cannot be read.
+        paths = [
+            path
+            for path, members in self._packs.items()
+            if suspected or not members or any(_owner(name) in names for name in members)
+        ]
+        paths += [
+            path
+            for path in self._loose()
+            if path == self.store_path(name := _owner(path.name)) and (suspected or name in names)
+        ]
+        left, moved = _CHECKED_BYTES, []
+        for path in paths:
+            cost = _size(path) + (_STORE_BYTES if path.suffix == ".zarr" else 0)
+            if suspected or cost <= left:
+                left -= cost
+                moved += self._mend_one(path)
+        self._suspicion.unlink(missing_ok=True)
+        self.look_again()
+        return moved
+
+    def set_aside(self, path: Path) -> Path:
+        """Out of the cache, but not off the disk."""
+        target = self.folder / "set_aside" / f"{path.stem}.{uuid.uuid4().hex[:8]}{path.suffix}"
+        target.parent.mkdir(exist_ok=True)
+        return path.rename(target)
+
+    def _mend_one(self, path: Path) -> list[Path]:
+        if path.suffix == ".zarr":
+            from cglsim.store.opening import is_sound
+
+            return [] if is_sound(path, every_byte=True) else [self.set_aside(path)]
+        sound = _sound_members(path)
+        if sound and sound.keys() == self._packs[path].keys():
+            return []
+        if sound:
+            _write_pack(path.with_stem(f"{path.stem}+"), sound)
+        return [self.set_aside(path)]
+
+    def _repack(self, path: Path, keep: Callable[[str], bool]) -> None:
+        kept = {}
+        if any(map(keep, self._packs[path])):
+            kept = {name: content for name, content in _sound_members(path).items() if keep(name)}
+        if kept:
+            _write_pack(path, kept)
+        else:
+            path.unlink(missing_ok=True)
 
     def _loose(self) -> list[Path]:
-        return [path for path in self.folder.glob("*-*") if _NAME.match(path.name)]
+        return [path for path in entries_of(self.folder) if _NAME.match(path.name)]
 
     @functools.cached_property
     def _packs(self) -> dict[Path, dict[str, int]]:
         """The size of each member of each pack."""
-        packs = {}
-        for path in sorted((self.folder / "packs").glob("*.zip")):
-            # The runs of a pack that was cut short count as missing, and are computed again.
-            with contextlib.suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as pack:
-                packs[path] = {member.filename: member.file_size for member in pack.infolist()}
+
+        def sizes(stream: BinaryIO) -> dict[str, int]:
+            with zipfile.ZipFile(stream) as pack:
+                return {member.filename: member.file_size for member in pack.infolist()}
+
+        packs: dict[Path, dict[str, int]] = {}
+        for path in entries_of(self.folder / "packs", ".zip"):
+            try:
+                packs[path] = read_archive(path, sizes)
+            except BadArchive:
+                packs[path] = {}  # its runs count as missing, and are computed again
+            except FileNotFoundError:
+                continue  # another workflow has removed it since
         return packs
 
     @functools.cached_property
@@ -153,6 +218,28 @@ def evidence_name(run: str, request: str) -> str:
 
 def _owner(entry: str) -> str:
     return re.split(r"[+.]", entry, maxsplit=1)[0]
+
+
+def _size(path: Path) -> int:
+    files = path.rglob("*") if path.is_dir() else [path]
+    return sum(each.stat().st_size for each in files if each.is_file())
+
+
+def _write_pack(path: Path, members: dict[str, bytes]) -> None:
+    with replacing(path) as stream, zipfile.ZipFile(stream, "w") as pack:
+        for name, content in members.items():
+            pack.writestr(name, content)
+
+
+def _sound_members(path: Path) -> dict[str, bytes]:
+    """Those that pass their checksums. In memory, any failure is one of the bytes."""
+    content, members = patiently(path.read_bytes), {}
+    with contextlib.suppress(BadArchive), as_bad_archive():
+        pack = zipfile.ZipFile(io.BytesIO(content))
+        for name in pack.namelist():
+            with contextlib.suppress(BadArchive), as_bad_archive():
+                members[name] = pack.read(name)
+    return members
 
 
 class Reader(contextlib.ExitStack):
@@ -172,14 +259,20 @@ class Reader(contextlib.ExitStack):
             from cglsim.store.opening import read_store
 
             return read_store(path)
-        try:
-            if path not in self._packs:
-                self._packs[path] = self.enter_context(zipfile.ZipFile(path))
-            run = _decode(self._packs[path].read(member))
-        except zipfile.BadZipFile:
-            raise StoreError("it is damaged; delete it to compute it again", file=path) from None
+        run = _decode(self._member(path, member))
         require_known_version(run.attrs, path)
         return run
+
+    def _member(self, path: Path, name: str) -> bytes:
+        with contextlib.suppress(Exception):  # judged below
+            if path not in self._packs:
+                self._packs[path] = self.enter_context(zipfile.ZipFile(path))
+            return self._packs[path].read(name)
+        self._packs.pop(path, None)  # the fault may be the open file's, and not the pack's
+        if (content := _sound_members(path).get(name)) is None:
+            RunCache(path.parents[2]).suspect()
+            raise StoreError("it is damaged; run its study again to mend it", file=path)
+        return content
 
 
 def _encode(run: RunData) -> bytes:

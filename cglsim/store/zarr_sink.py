@@ -6,8 +6,7 @@ import json
 import math
 import shutil
 import time
-import zipfile
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import zarr
@@ -17,6 +16,7 @@ from cglsim.store.claim import Claim
 from cglsim.store.files import replacing, sync_files
 from cglsim.store.format import Checkpoint, RunData, Schema, StoreError
 from cglsim.store.opening import consolidate, read_store, require_chunks
+from cglsim.store.reading import BadArchive, exists, read_archive
 from cglsim.store.sinks import Sink
 
 _CHUNK_BYTES = 2**21
@@ -111,17 +111,21 @@ class ZarrSink(Sink):
                 array.resize((self.schema.lengths[dimension], *array.shape[1:]))
 
     def _load_checkpoint(self) -> Checkpoint | None:
-        if not (self._claim.checkpoint.exists() and self._claim.draft.exists()):
+        if not (exists(self._claim.checkpoint) and exists(self._claim.draft)):
             return None
-        try:
-            with np.load(self._claim.checkpoint) as content:
+
+        def read(stream: BinaryIO) -> Checkpoint:
+            with np.load(stream) as content:
                 arrays = dict(content)
             numbers, self.counts = json.loads(str(arrays.pop("numbers")))
-        except (zipfile.BadZipFile, ValueError, KeyError, EOFError):
+            return Checkpoint(numbers, arrays)
+
+        try:
+            return read_archive(self._claim.checkpoint, read)
+        except BadArchive:
             raise StoreError(
                 "the checkpoint is damaged; delete it to start again", file=self._claim.checkpoint
             ) from None
-        return Checkpoint(numbers, arrays)
 
 
 def _new_array(

@@ -9,6 +9,8 @@ from pathlib import Path
 
 from cglsim.jobs.records import records_of
 from cglsim.spec.errors import SpecError
+from cglsim.store.files import remove, stale_path
+from cglsim.store.reading import entries_of, exists, if_there
 
 # What each step makes in a study's folder.
 PRODUCTS = {
@@ -68,16 +70,16 @@ class Folders:
 
 def is_signed(product: str | Path) -> bool:
     path = Path(product)
-    inside, pattern = _SIGNS[path.name]
-    try:
+    name = path.name.replace(".stale", "")
+    inside, pattern = _SIGNS[name]
+
+    def head() -> str:
         with (path / inside).open(errors="replace") as stream:
-            signed = re.search(
-                pattern, stream.readline() if path.suffix == ".csv" else stream.read()
-            )
-    except OSError:
-        return False
+            return stream.readline() if path.suffix == ".csv" else stream.read()
+
+    signed = re.search(pattern, if_there(head) or "")
     # A store that `cglsim run -o` put here is the user's.
-    return bool(signed) and (path.name != "trajectory.zarr" or _is_snakemakes(path))
+    return bool(signed) and (name != "trajectory.zarr" or _is_snakemakes(path))
 
 
 def is_ours(product: str | Path) -> bool:
@@ -89,28 +91,38 @@ def is_ours(product: str | Path) -> bool:
 def require_ours(products: Iterable[str]) -> None:
     """Snakemake deletes what stands where an output goes, so it must be the workflow's."""
     for path in map(Path, products):
-        if path.exists() and not is_ours(path):
+        if exists(path) and not is_ours(path):
             raise SpecError(
                 f"{next(iter(_strangers(path)), path)} would be replaced, and the workflow has no "
                 "record of making it; move it, or choose another folder for the results"
             )
 
 
+def mark_stale(product: str | Path) -> None:
+    path = Path(product)
+    if exists(path):
+        drop_stale(path)
+        path.rename(stale_path(path))
+
+
+def drop_stale(product: str | Path) -> None:
+    if is_ours(stale := stale_path(Path(product))):
+        remove(stale)
+
+
 def _is_snakemakes(folder: Path) -> bool:
-    return (folder / ".snakemake_timestamp").exists()
+    return exists(folder / ".snakemake_timestamp")
 
 
 def _strangers(folder: Path) -> list[Path]:
     """What somebody else has put among the figures."""
-    try:
-        drawn = {
-            each["name"] for each in json.loads((folder / "section.json").read_text())["figures"]
-        }
-    except (OSError, ValueError, KeyError, TypeError):
+    if folder.name != "figures":
         return []
-    ours = {f"{name}.{suffix}" for name in drawn for suffix in ("png", "pdf")} | {"section.json"}
-    return [
-        path
-        for path in sorted(folder.glob("[!.]*"))
-        if path.name not in ours and not path.match("thumbnails_*.gif")
-    ]
+    try:
+        listed = json.loads(if_there((folder / "section.json").read_bytes) or "")["figures"]
+        drawn = [each["name"] for each in listed]
+    except (ValueError, KeyError, TypeError):
+        drawn = ["*"]  # without the list, only a file's kind can tell
+    ours = [f"{name}.{suffix}" for name in drawn for suffix in ("png", "pdf")]
+    ours += ["section.json", "thumbnails_*.gif"]
+    return [path for path in entries_of(folder) if not any(map(path.match, ours))]

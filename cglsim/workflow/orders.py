@@ -49,8 +49,8 @@ class Order:
 
     def write(self, needs: Needs, content: dict[str, Any]) -> None:
         self.path.parent.mkdir(parents=True, exist_ok=True)
-        for path in (self._progress, self._pauses):
-            path.unlink(missing_ok=True)
+        self._progress.unlink(missing_ok=True)
+        self._pauses.write_text("0")  # NFS would go on believing for a minute that it is absent
         with replacing(self.path) as stream:
             stream.write(f"{json.dumps(needs)}\n".encode())
             pickle.dump(content, stream)

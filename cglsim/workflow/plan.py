@@ -2,24 +2,33 @@
 
 from __future__ import annotations
 
+import functools
 import importlib.metadata
-import shutil
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from cglsim.jobs.batching import Batcher, Job, RefiningJob
 from cglsim.jobs.receipts import Receipt
-from cglsim.jobs.records import PLANNED, Record, forget, records_of
+from cglsim.jobs.records import PLANNED, Record, forget, is_current, records_of
 from cglsim.simulation.capacity import usable_cores, usable_memory
 from cglsim.spec.identity import digest
-from cglsim.store.format import StoreError
+from cglsim.store.files import remove, stale_path
+from cglsim.store.reading import exists
 from cglsim.store.run_cache import RunCache, evidence_name
 from cglsim.study.paper import experiment_of
 from cglsim.study.study import Study
 from cglsim.study.tasks import Task
 from cglsim.workflow.config import Config
-from cglsim.workflow.folders import PRODUCTS, Folders, is_ours, is_signed, require_ours
+from cglsim.workflow.folders import (
+    PRODUCTS,
+    Folders,
+    drop_stale,
+    is_ours,
+    is_signed,
+    mark_stale,
+    require_ours,
+)
 from cglsim.workflow.orders import Needs
 from cglsim.workflow.steps import page_digest
 
@@ -50,7 +59,10 @@ class Plan:
         self.jobs_of = {name: batcher.add(study) for name, study in self.studies.items()}
         self.jobs = batcher.jobs
         self._records = {name: _record(study) for name, study in self.studies.items()}
-        require_ours([*self.products(), folders.page, *self.reproduction()])
+        made = [*self.products(), *self.reproduction()]
+        require_ours(
+            [*made, folders.page, *(str(stale_path(Path(p))) for p in made if Path(p).suffix)]
+        )
 
     def receipts(self, jobs: Iterable[Job]) -> list[str]:
         return [self.folders.receipt(job.kind, job.name) for job in jobs]
@@ -80,7 +92,7 @@ class Plan:
         ]
 
     def _is_done(self, job: Job, path: str) -> bool:
-        receipt, cache = Receipt.read(path), self.cache
+        receipt, cache = Receipt.read(path, or_empty=True), self.cache
         if not isinstance(job, RefiningJob):
             return not (receipt.failures or self.missing(job))
         request, runs = (
@@ -95,8 +107,16 @@ class Plan:
         names = {task.name for task in job.tasks}
         if isinstance(job, RefiningJob):
             names.update(records_of(self.folders.root / job.study.name).get("sweep", Record()).runs)
-            names.update(n for j in Receipt.read(*self.receipts([job])).judged for n in j.runs)
+            receipt = Receipt.read(self.folders.receipt(job.kind, job.name), or_empty=True)
+            names.update(name for judged in receipt.judged for name in judged.runs)
         self.cache.remove(names)
+
+    def mend(self) -> list[Path]:
+        """Take the studies' damaged runs out of the cache. Returns where they were put."""
+        records = list(self._records.values())
+        for name in self.studies:
+            records += records_of(self.folders.root / name).values()
+        return self.cache.mend({name for record in records for name in record.runs})
 
     def outdated(self) -> set[str]:
         """The outputs to make again, whatever their dates and Snakemake's own records say."""
@@ -122,14 +142,43 @@ class Plan:
             found.update([path] * (shared.get(step, Record()).digest != now))
         return found
 
-    def begin(self, name: str) -> None:
-        """Note which runs the study uses, and drop the results of sections it no longer has."""
-        folder = self.folders.root / name
-        self._records[name].write(folder, PLANNED)
-        for step in set(PRODUCTS).difference(steps_of(self.studies[name])):
-            for path in map(Path, filter(is_ours, self.folders.products(name, [step]))):
-                shutil.rmtree(path) if path.is_dir() else path.unlink()
-            forget(folder, step)
+    def begin(self, name: str, afresh: bool = False) -> None:
+        """Note which runs the study uses, and let no earlier result pass for a new one.
+
+        The results of sections that it no longer has are dropped.
+        """
+        folder, record = self.folders.root / name, self._records[name]
+        record.write(folder, PLANNED)
+        steps, changed = steps_of(self.studies[name]), False
+        for step in PRODUCTS:
+            if step in steps and is_current(folder, step) and not afresh:
+                continue
+            for path in map(Path, self.folders.products(name, [step])):
+                changed |= exists(path)
+                if step not in steps:
+                    drop_stale(path)
+                    if is_ours(path):
+                        remove(path)
+                elif step != "figures" and not self._is_a_start(path):
+                    mark_stale(path)
+                if str(path) in self.paper_tables():
+                    mark_stale(self.folders.reproduction)
+            if step not in steps or afresh:
+                forget(folder, step)
+        if changed and exists(Path(self.folders.page)):
+            from cglsim.report.page import write_page
+
+            forget(self.cache.folder, "page")
+            write_page(self.folders.studies(), Path(self.folders.page))
+
+    def _is_a_start(self, product: Path) -> bool:
+        """Whether a run of this workflow is yet to read its initial state from there."""
+        return str(product.resolve()) in self._starts
+
+    @functools.cached_property
+    def _starts(self) -> set[str]:
+        tasks = (task for job in self.jobs.values() for task in job.tasks)
+        return {each.file.path for task in tasks for each in task.spec.initial or () if each.file}
 
     def job_order(self, job: Job, afresh: bool) -> dict[str, Any]:
         return job.order(afresh) | {"earlier": self.receipts(job.needs)}
@@ -194,11 +243,8 @@ def _record(study: Study) -> Record:
 
 
 def _is_whole(store: Path) -> bool:
-    if not store.exists():
+    if not exists(store):
         return False
-    from cglsim.store.opening import read_store
+    from cglsim.store.opening import is_sound
 
-    try:
-        return bool(read_store(store))
-    except StoreError:
-        return False
+    return is_sound(store)

@@ -10,7 +10,7 @@ import contextlib
 import functools
 import math
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +19,7 @@ from cglsim.spec.errors import SpecError
 from cglsim.store.files import hold_lock
 from cglsim.workflow.console import Console
 from cglsim.workflow.folders import Folders
+from cglsim.workflow.hooks import allow_more_retries, once_locked
 from cglsim.workflow.orders import Needs, Order
 from cglsim.workflow.typed import as_typed
 
@@ -37,6 +38,8 @@ class Rules:
         self.folders = Folders(Path(config.get("results") or "results").expanduser())
         self.console = Console(workflow, self.folders, self._work_of)
         self._plan: Plan | None = None
+        self._changes: list[Callable[[], None]] = []  # that wait for Snakemake's lock
+        self._locked = self._counts_pauses = False
         if workflow.is_main_process:
             if not self._as_module:
                 self.console.shorten_interruptions()
@@ -69,6 +72,7 @@ class Rules:
 
     def command(self, wildcards: Any, input: Any) -> list[str]:
         """Snakemake would rerun a job whose parameters changed, unless they depend on `input`."""
+        self._count_pauses()
         deployment = {
             method.name for method in self._workflow.deployment_settings.deployment_method
         }
@@ -90,19 +94,18 @@ class Rules:
         return math.ceil(self._needs_of(wildcards).megabytes * 2 ** max(setbacks, 0))
 
     def minutes(self, wildcards: Any, threads: int, attempt: int) -> int:
-        if self._plan and self._executes() and not self._is_local():
-            # Snakemake can only retry, and counts for all jobs alike. A pause uses no retry up.
-            settings, pauses = self._workflow.execution_settings, self._order(wildcards).pauses()
-            settings.retries = max(self._retries + pauses, settings.retries, pauses + 1)
         return self._needs_of(wildcards).minutes(threads, attempt)
 
     def time_limit(self, wildcards: Any, input: Any, resources: Any) -> float:
         """In minutes. Nothing ends a local job."""
         return 0 if self._is_local() else resources.runtime
 
-    @functools.cached_property
-    def _retries(self) -> int:
-        return int(self._workflow.execution_settings.retries)
+    def _count_pauses(self) -> None:
+        """Snakemake can only retry a job that has paused, and that must use no retry up."""
+        scheduler = self._plan and self._workflow.scheduler  # it exists once jobs are submitted
+        if scheduler and not self._counts_pauses:
+            allow_more_retries(scheduler, lambda job: self._order(job.wildcards).pauses())
+            self._counts_pauses = True
 
     def _order(self, wildcards: Any) -> Order:
         return Order.named(self.folders.root, _order_name(wildcards))
@@ -131,11 +134,23 @@ class Rules:
                 if not self._needs:
                     self._begin(plan)
                 self._needs[name], content = self._prepare(plan, wildcards)
-                if self._executes():
-                    self._order(wildcards).write(
-                        self._needs[name], content | {"results": self.folders.root}
-                    )
+                order, results = self._order(wildcards), {"results": self.folders.root}
+                self._change(order.write, self._needs[name], content | results)
         return plan
+
+    def _change(self, change: Callable[..., None], *words: Any) -> None:
+        """A workflow that a lock refuses must leave the disk as the running one has it."""
+        if self._executes():
+            self._changes.append(functools.partial(change, *words))
+        if self._locked:
+            self._make_changes()
+
+    def _make_changes(self) -> None:
+        self._locked = True
+        with _refusals():
+            for change in self._changes:
+                change()
+        self._changes.clear()
 
     def _begin(self, plan: Plan) -> None:
         if self._executes():
@@ -145,6 +160,9 @@ class Rules:
                 self.folders.root,
                 shared=True,
             )
+            once_locked(self._workflow, self._make_changes)
+            for path in plan.mend():
+                print(f"Warning: damaged runs are computed again; see {path}", file=sys.stderr)
             if not self._as_module:
                 self.console.take_over(list(plan.studies))
         self._workflow.dag.forcefiles.update(plan.outdated())
@@ -154,13 +172,13 @@ class Rules:
 
         cores = self._workflow.resource_settings.cores or sys.maxsize
         cores = min(cores, usable_cores()) if self._is_local() else cores
+        afresh = self._workflow.dag_settings.forceall
         if name := wildcards.get("job"):
-            job, afresh = plan.jobs[name], self._workflow.dag_settings.forceall
-            if afresh and self._executes():
-                plan.forget(job)
-            return job_needs(job, plan.missing(job), plan.config, cores), plan.job_order(
-                job, afresh
-            )
+            job = plan.jobs[name]
+            if afresh:
+                self._change(plan.forget, job)
+            needs = job_needs(job, job.tasks if afresh else plan.missing(job), plan.config, cores)
+            return needs, plan.job_order(job, afresh)
         if name := wildcards.get("study"):
             if name not in plan.studies:
                 raise SpecError(f"`{name}` is not among them", "studies")
@@ -170,7 +188,7 @@ class Rules:
                     "another workflow is writing it",
                     self.folders.root / name,
                 )
-                plan.begin(name)
+            self._change(plan.begin, name, afresh)
             # A job that asks for more cores than any node has would wait for ever.
             cores = cores if self._is_local() else 1
             return study_needs(plan.studies[name], plan.config, cores), plan.study_order(name)

@@ -20,7 +20,7 @@ from cglsim.simulation.capacity import usable_cores
 from cglsim.simulation.interruption import leave_on, stopping_before
 from cglsim.spec.errors import SpecError
 from cglsim.store.files import write_text
-from cglsim.workflow.folders import Folders
+from cglsim.workflow.folders import Folders, drop_stale
 from cglsim.workflow.orders import Order
 
 if TYPE_CHECKING:
@@ -119,6 +119,7 @@ def _collect_reproduction(folders: Folders, content: dict[str, Any]) -> None:
     from cglsim.analysis.tables import write_csv
 
     write_csv(reproduction_table(map(Path, content["tables"])), Path(folders.reproduction))
+    drop_stale(folders.reproduction)
     Record(content["digest"]).write(folders.root / "_runs", "reproduction")
 
 

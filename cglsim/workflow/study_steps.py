@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import functools
 import json
-import shutil
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,8 +14,10 @@ from cglsim.jobs.records import Record, forget
 from cglsim.spec.errors import SpecError
 from cglsim.store.files import link_tree, replacing_folder
 from cglsim.store.format import StoreError
+from cglsim.store.opening import annotate, verified_reading
 from cglsim.store.run_cache import Address, RunCache
 from cglsim.study.study import Study
+from cglsim.workflow.folders import PRODUCTS, drop_stale
 
 if TYPE_CHECKING:
     from cglsim.analysis.scheduler import Scheduler
@@ -58,12 +59,13 @@ def make(step: str, order: dict[str, Any], cores: int) -> None:
     )
     forget(analysis.folder, step)
     try:
-        found = _STEPS[step](analysis)
+        with verified_reading(analysis.cache.folder):
+            found = _STEPS[step](analysis)
     except StoreError as error:
-        damaged = Path(error.file or "")
-        if analysis.cache.folder in damaged.parents:
-            shutil.rmtree(damaged) if damaged.is_dir() else damaged.unlink(missing_ok=True)
-        raise SpecError(f"{error}. Repeat the command, to compute what is missing") from None
+        analysis.cache.suspect()
+        raise SpecError(f"{error}. Repeat the command, to check every run") from None
+    for product in PRODUCTS[step]:
+        drop_stale(analysis.folder / product)
     dataclasses.replace(found, digest=planned.digest, runs=found.runs or planned.runs).write(
         analysis.folder, step
     )
@@ -72,7 +74,6 @@ def make(step: str, order: dict[str, Any], cores: int) -> None:
 def _publish_trajectory(analysis: _Analysis) -> Record:
     from cglsim.analysis.findings import trajectory_findings
     from cglsim.dynamics.diagnosis.verdict import judge, with_verdict
-    from cglsim.store.opening import annotate
 
     study, cache = analysis.study, analysis.cache
     point = study.trajectory

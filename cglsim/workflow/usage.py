@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import json
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -12,8 +11,10 @@ import xarray as xr
 
 from cglsim.jobs.records import PLANNED, is_current, records_of
 from cglsim.spec.errors import SpecError
+from cglsim.store.files import stale_path
 from cglsim.store.format import StoreError
 from cglsim.store.opening import read_attrs
+from cglsim.store.reading import exists, patiently
 from cglsim.store.run_cache import Reader, RunCache
 from cglsim.workflow.folders import PRODUCTS, Folders, is_signed
 
@@ -23,25 +24,25 @@ def runs_in_use(folders: Folders, cache: RunCache, cached: Iterable[str]) -> set
     named: set[str] = set()  # by results that have no record
     compared = False
     # Also the folders that were set aside under a name that the page skips.
-    for folder in (each for each in folders.root.iterdir() if each.is_dir()):
-        records = records_of(folder)
+    for folder in patiently(lambda: list(folders.root.iterdir())):
+        records = records_of(folder, strict=True)
         if PLANNED in records and records[PLANNED].open_ended and not is_current(folder, "sweep"):
             problem = "its refinement is unfinished, so its runs are not known; finish it first"
             raise SpecError(f"{problem}, or delete this folder", file=folder)
         used.update(name for record in records.values() for name in record.runs)
         for step, (product, *_) in PRODUCTS.items():
-            if (folder / product).exists():
-                (used if step in records else named).update(_named_in(folder / product))
-        compared |= "convergence" not in records and is_signed(folder / "convergence.csv")
+            for path in filter(exists, (folder / product, stale_path(folder / product))):
+                (used if step in records else named).update(_named_in(path, step))
+                compared |= step == "convergence" and step not in records and is_signed(path)
     return (
         used | named | (_companions(cache, cached, named, compared) if named or compared else set())
     )
 
 
-def _named_in(product: Path) -> Iterator[str]:
-    if product.name == "trajectory.zarr":
+def _named_in(product: Path, step: str) -> Iterator[str]:
+    if step == "trajectory":
         yield read_attrs(product)["run"]
-    elif product.name == "sweep.zarr":
+    elif step == "sweep":
         read_attrs(product)
         sweep = xr.open_zarr(product, chunks=None)
         computed = sweep["computed"].values if sweep.attrs.get("refine") else slice(None)
@@ -60,11 +61,14 @@ def _companions(
     run's `initial`, and a compared run records no observables.
     """
     specs: dict[str, dict[str, Any]] = {}
+    unread: set[str] = set()
     with Reader() as reader:
         for name in cached:
-            with contextlib.suppress(StoreError):
+            try:
                 if address := cache.address(name):
-                    specs[name] = json.loads(reader.read(address).attrs["spec"])
+                    specs[name] = json.loads(reader.read(address).attrs.get("spec", "{}"))
+            except StoreError:
+                unread.add(name)
     problems = {
         _part(specs[n], "equation", "domain", "initial", "parameters") for n in named & specs.keys()
     }
@@ -82,7 +86,11 @@ def _companions(
         for name in (kept | named) & specs.keys()
         for prerun in _preruns(specs[name])
     }
-    return kept | {name for name, spec in specs.items() if _part(spec, "initial", "time") in starts}
+    return (
+        unread
+        | kept
+        | {name for name, spec in specs.items() if _part(spec, "initial", "time") in starts}
+    )
 
 
 def _part(spec: dict[str, Any], *keys: str) -> str:

@@ -1,11 +1,12 @@
 # For PBS Professional as written; needs the `cluster` extra. For another scheduler, change the
-# submit command, status.sh, and the option that gives timed jobs a node of their own.
+# submit command, jobscript.sh, status.sh, and the option that gives timed jobs a node of their own.
 executor: cluster-generic
 cluster-generic-submit-cmd: >-
   qsub -V -N cglsim-{rule}
   -l select=1:ncpus={threads}:mem={resources.mem_mb}mb
   -l walltime=$(({resources.runtime} * 60))
   -l place={resources.placement}
+jobscript: jobscript.sh
 cluster-generic-status-cmd: status.sh
 cluster-generic-cancel-cmd: qdel
 jobs: 100

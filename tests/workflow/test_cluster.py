@@ -24,18 +24,17 @@ STUDY = small(
 # This Slurm has no accounting database, and jobs that take seconds.
 SLURM = ["--profile", "profiles/slurm", "--slurm-status-command", "squeue", "--slurm-no-account"]
 SLURM += ["--slurm-init-seconds-before-status-checks", "1", "--seconds-between-status-checks", "1"]
-# A stand-in for PBS's qsub, which records what it is asked and hands the job to Slurm.
+# Stand-ins for a PBS server without job history. They record what is asked, and hand it to Slurm.
 QSUB = """#!/bin/sh
 echo "$@" >> "$(dirname "$0")/calls"
 for script; do :; done
-exec sbatch --parsable --mem 2000 --output /dev/null "$script"
+exec sbatch --parsable --mem 2000 -o /dev/null --wrap "PBS_JOBID=\\$SLURM_JOB_ID.pbs '$script'"
 """
 QSTAT = """#!/bin/sh
-for job; do :; done
-case $(squeue --noheader --states all --jobs "$job" --format %T) in
+[ "$1" = -x ] && echo "qstat: PBS is not configured to maintain job history" >&2 && exit 0
+case $(squeue --noheader --states all --jobs "$2" --format %T) in
 PENDING | RUNNING | COMPLETING) echo "    job_state = R" ;;
-COMPLETED) printf '    job_state = F\\n    Exit_status = 0\\n' ;;
-*) printf '    job_state = F\\n    Exit_status = 271\\n' ;;
+*) echo "qstat: Unknown Job Id $2" >&2 && exit 153 ;;
 esac
 """
 GENERIC = ["--profile", "profiles/generic", "--seconds-between-status-checks", "1"]
@@ -92,6 +91,7 @@ def test_the_generic_profile_does_too(folder, pbs):
         (True, True),
         (False, False),
     }
+    assert not any("report_failures" in call or "write_page" in call for call in calls)
 
 
 def test_a_branch_is_followed_on_a_node(folder):
@@ -130,19 +130,26 @@ def test_a_killed_job_is_noticed_and_its_retry_needs_no_study_file(folder, pbs):
     assert pd.read_csv(folder / "results/s/sweep.csv").beta3.tolist() == [0, 1]
 
 
-def test_a_long_run_goes_on_through_more_jobs_than_there_are_retries(folder):
+def test_a_long_run_goes_on_through_pauses_when_no_retry_is_left(folder):
     spec = small(domain=[axis(96), axis(96)], time={"end": 30, "step": 0.01})
     seconds = cglsim.simulate(spec, threads=1).attrs["seconds"]
     # A job of a minute works for half of it, so this takes at least three.
     spec["time"]["end"] = end = round(30 * 85 / seconds)
     write(folder / "s.yaml", spec)
     options = [*SLURM, "--retries", "1", "--config", "studies=s.yaml", "max_minutes=1"]
-    snakemake(folder, "results/s/trajectory.zarr", *options)
+    process = subprocess.Popen(
+        [BIN / "snakemake", "results/s/trajectory.zarr", *options], cwd=folder
+    )
+    try:
+        subprocess.run(["scancel", queued(process)], check=True)
+        assert process.wait(900) == 0
+    finally:
+        process.kill()
     jobs = subprocess.check_output(
         ["scontrol", "--oneliner", "show", "job"], text=True
     ).splitlines()
     legs = [job for job in jobs if str(folder) in job and "run_trajectory" in job]
-    assert len(legs) >= 3
+    assert len(legs) >= 4
     assert all("TimeLimit=00:01:00" in job and "TIMEOUT" not in job for job in legs)
     assert cglsim.open_run(folder / "results/s").attrs["steps"] == 100 * end
 

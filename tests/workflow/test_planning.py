@@ -1,5 +1,6 @@
 """What is planned, asked for and kept, without starting Snakemake."""
 
+import contextlib
 import errno
 import fcntl
 import shutil
@@ -38,7 +39,8 @@ def rules(config, cores=8, local=True, node=False, words=(), files=()):
         configfiles=files,
         config_settings=SimpleNamespace(config_args=words, configfiles=()),
         resource_settings=SimpleNamespace(cores=cores, nodes=None if local else 100),
-        execution_settings=SimpleNamespace(retries=2),
+        iocache=SimpleNamespace(clear=int),
+        persistence=SimpleNamespace(lock=contextlib.nullcontext),
         dag_settings=SimpleNamespace(forceall=False),
         dag=SimpleNamespace(forcefiles=set()),
     )
@@ -65,7 +67,8 @@ def test_a_node_has_the_planners_needs_without_the_study():
     main = rules(config, None, local=False)
     (job,) = ({"job": name} for name in main._plan.jobs)
     asked = main.threads(job), main.megabytes(job, 1), main.minutes(job, 8, 1)
-    Path("s.yaml").unlink()
+    with main._workflow.persistence.lock():
+        Path("s.yaml").unlink()
     node = rules(config, 64, node=True)
     assert (node.threads(job), node.megabytes(job, 1), node.minutes(job, 8, 1)) == asked
     assert asked[0] == 8
@@ -123,6 +126,25 @@ def test_what_is_lost_or_edited_is_out_of_date(tmp_path):
         assert "points" in outdated()
     tabulated(write(path, small()), tmp_path)
     assert sorted(each.name for each in tmp_path.glob("s/[!.]*")) == ["trajectory.zarr"]
+
+
+def test_the_results_of_an_edited_study_are_marked_stale_until_the_new_ones_are_made(tmp_path):
+    folder = tabulated(path := write(tmp_path / "s.yaml", SWEEP), tmp_path)
+    planned(path, tmp_path).begin("s")
+    assert (folder / "sweep.csv").exists()
+    planned(write(path, small(sweep={"equation.beta3": [0, 2]})), tmp_path).begin("s")
+    assert {each.name for each in folder.glob("[!.]*")} == {"sweep.stale.csv", "sweep.stale.zarr"}
+    for values in ({}, {"beta3": 0}):
+        with pytest.raises(cglsim.SpecError, match="The earlier result is sweep.stale.zarr"):
+            cglsim.open_run(folder, **values)
+    tabulated(path, tmp_path)
+    assert {each.name for each in folder.glob("[!.]*")} == {"sweep.csv", "sweep.zarr"}
+
+
+def test_a_study_can_go_on_from_its_own_result(tmp_path):
+    first = cglsim.open_run(tabulated(path := write(tmp_path / "s.yaml", small()), tmp_path)).load()
+    write(path, small(initial={"file": "s/trajectory.zarr"}))
+    assert (cglsim.open_run(tabulated(path, tmp_path)).u[0] == first.u[-1]).all()
 
 
 def test_clean_removes_only_what_no_study_uses(tmp_path, capsys):
@@ -185,27 +207,6 @@ def test_findings_tell_of_divergence_and_of_a_low_order_and_not_of_a_wanted_tran
     compared = {"steps": {"split8": [4, 8]}, "reference": {"steps": 400}, "check": {"steps": 4000}}
     rough = record(domain=[axis(128)], initial={"noise": {"amplitude": 0.1}}, convergence=compared)
     assert any("split8 shows" in line and "noisy" in line for line in rough.warnings)
-
-
-@pytest.mark.parametrize(
-    ("answer", "status", "state"),
-    [
-        ("    job_state = Q", 0, "running"),
-        ("    job_state = F\n    Exit_status = 0", 0, "success"),
-        ("    job_state = F\n    Exit_status = -29", 0, "failed"),
-        ("    job_state = F", 0, "failed"),
-        ("qstat: Unknown Job Id 7.pbs", 153, "success"),
-        ("qstat: cannot connect to server", 1, "running"),
-    ],
-)
-def test_the_state_of_a_pbs_job(answer, status, state, folder, monkeypatch):
-    (folder / "qstat").write_text(f"#!/bin/sh\necho '{answer}'\nexit {status}")
-    (folder / "qstat").chmod(0o755)
-    monkeypatch.setenv("PATH", str(folder), prepend=":")
-    assert (
-        subprocess.check_output([folder / "profiles/generic/status.sh", "7.pbs"], text=True)
-        == f"{state}\n"
-    )
 
 
 @pytest.mark.parametrize("code", [errno.ENOSYS, errno.EAGAIN], ids=["no flock", "held for ever"])

@@ -150,7 +150,11 @@ def test_one_file_follows_its_study_and_the_folder_heals(folder):
     shutil.rmtree(folder / "1.10/_runs/packs")
     second = seconds(1, 3)
     assert second != first
-    assert seconds(1, 3, words=["--forceall"]) != second
+    (pack,) = folder.glob("1.10/_runs/packs/*")
+    pack.write_bytes(pack.read_bytes().replace(b'"status"', b'"statuz"'))
+    third = seconds(1, 3)
+    assert third != second
+    assert seconds(1, 3, words=["--forceall"]) != third
 
 
 @pytest.mark.slow
@@ -204,6 +208,28 @@ def test_a_point_that_fails_is_named_and_stops_no_other(folder):
     )
     assert (folder / "results/index.html").exists()
     assert "run_points" in run(folder, "--dry-run")
+
+
+@pytest.mark.slow
+def test_a_workflow_that_is_refused_leaves_the_running_one_alone(folder):
+    write(folder / "a.yaml", small(initial={"expression": "1/a"}, sweep={"parameters.a": [1, 0]}))
+    write(folder / "b.yaml", small(sweep={"equation.beta3": [0, 1]}))
+    words = [BIN / "snakemake", "--cores", "2", "--config", "studies=a.yaml"]
+    process = subprocess.Popen(words, cwd=folder, stderr=subprocess.PIPE, text=True)
+    try:
+        while not computed(folder) and process.poll() is None:
+            time.sleep(0.05)
+        process.send_signal(signal.SIGSTOP)
+        orders = {path: path.read_bytes() for path in folder.glob(".snakemake/cglsim/*/*.order")}
+        printed = snakemake(folder, "--forceall", "--config", "studies=b.yaml", expect=1)
+        assert "cannot be locked" in printed
+        assert {p: p.read_bytes() for p in folder.glob(".snakemake/cglsim/*/*.order")} == orders
+        assert not (folder / "results/b").exists()
+        process.send_signal(signal.SIGCONT)
+        assert "a at a = 0" in process.communicate(timeout=600)[1]
+        assert process.returncode == 1
+    finally:
+        process.kill()
 
 
 @pytest.mark.slow

@@ -40,6 +40,7 @@ use rule write_page as collect_reproduction with:
         table=folders.reproduction,
     log:
         folders.log("reproduction"),
+    localrule: True  # `use rule` does not inherit it
     params:
         step="reproduction",
         command=plan.command,
@@ -54,6 +55,7 @@ use rule write_page as report_failures with:
         done=folders.done,
     log:
         folders.log("failures"),
+    localrule: True
     retries: 0
     params:
         step="failures",
