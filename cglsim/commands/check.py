@@ -9,6 +9,7 @@ from cglsim.initial.files import reading_notes
 from cglsim.jobs.batching import Batcher, Job
 from cglsim.simulation.capacity import size_text, usable_cores, usable_memory
 from cglsim.spec.equation_text import equation_lines
+from cglsim.spec.symbols import Measured
 from cglsim.study.study import Study, load_study
 from cglsim.workflow.config import Config
 from cglsim.workflow.plan import job_needs, steps_of, study_needs
@@ -29,7 +30,7 @@ def main(arguments: Namespace) -> None:
         swept = study.sweep.names if study.sweep else ()
         for line in equation_lines([point.spec for point in study.points], swept):
             print(f"  {line}")
-        for note in reading_notes(study.points[0].spec):
+        for note in _reading_notes(study):
             print(f"  {note}")
         print(f"  runs:   {len(tasks)}, in {len(jobs)} job{'s' * (len(jobs) > 1)}")
         if study.sweep and study.is_refined:
@@ -50,6 +51,16 @@ def main(arguments: Namespace) -> None:
             )
         for warning in warnings_for(study):
             print(f"Warning: {warning}")
+
+
+def _reading_notes(study: Study) -> list[str]:
+    """A sentence on how each file was read."""
+    first = study.points[0].spec
+    specs = [*(point.spec for point in study.points), *first.preruns().values()]
+    symbols = (symbol for spec in specs for symbol in spec.equation.symbol or ())
+    notes = [symbol.note for symbol in symbols if isinstance(symbol, Measured) and symbol.note]
+    notes += study.sweep.notes if study.sweep else ()
+    return [*dict.fromkeys(notes), *reading_notes(first)]
 
 
 def _wait(study: Study, jobs: list[Job]) -> float:

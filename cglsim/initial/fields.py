@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from cglsim.initial.content import Content
-from cglsim.initial.names import ANGLES, Meaning, is_field_name, meaning
 from cglsim.initial.parts import SETTLE, Part
 from cglsim.spec.errors import SpecError, brief, suggestion
+from cglsim.spec.meanings import ANGLES, Meaning, is_field_name, meaning
 from cglsim.spec.run import RunSpec
 
 _NOT_STATES = ("x", "y", "z", "t", "time")

@@ -17,15 +17,16 @@ from cglsim.initial.content import Content
 from cglsim.initial.coordinates import layout_of, shape_error
 from cglsim.initial.fields import renamed, sort_out
 from cglsim.initial.matlab import read_matlab
-from cglsim.initial.names import meaning
 from cglsim.initial.netcdf import read_netcdf
 from cglsim.initial.numpy_files import read_numpy
 from cglsim.initial.parts import join_parts
 from cglsim.initial.resampling import resample
 from cglsim.initial.stores import read_snapshot, state_from_run
 from cglsim.initial.text import read_text_file
+from cglsim.initial.times import take_snapshot
 from cglsim.spec.errors import SpecError, located, suggestion
 from cglsim.spec.initial import InitialFile
+from cglsim.spec.meanings import meaning
 from cglsim.spec.run import RunSpec
 
 __all__ = ["as_state", "read_state", "reading_notes", "state_from_run"]
@@ -91,6 +92,9 @@ def _read_file(source: InitialFile, spec: RunSpec, notes: list[str]) -> np.ndarr
     content.arrays = {n: a for n, a in content.arrays.items() if a.dtype.kind in "iufc" and a.size}
     if not content.arrays:
         raise SpecError("it holds no arrays of numbers")
+    axes = source.axes and tuple(name for name in source.axes if name != "t")
+    if Path(source.path).suffix.lower() not in _NETCDF:
+        take_snapshot(content, source, spec)
     if source.columns and not content.is_table:
         content.arrays, names = _relabelled(content, names, source.columns, spec), None
     if source.axes and content.axes:
@@ -100,7 +104,7 @@ def _read_file(source: InitialFile, spec: RunSpec, notes: list[str]) -> np.ndarr
     if len({part.values.shape for part in used}) > 1:
         raise SpecError(f"{', '.join(part.label for part in used)} differ in shape")
     placing: list[str] = []
-    order = source.axes or content.axes
+    order = axes or content.axes
     layout = layout_of(used[0].values.shape, given, order, content.is_table, spec, placing)
     notes += content.notes
     arranged = ([p._replace(values=layout.arrange(p.values)) for p in parts] for parts in fields)
@@ -120,8 +124,6 @@ def _content(source: InitialFile, spec: RunSpec) -> Content:
     path = Path(source.path)
     if (suffix := path.suffix.lower()) in _NETCDF:
         return read_netcdf(path, source.time, spec.coordinates)
-    if source.time is not None:
-        raise SpecError("only a store or a netCDF file has times to choose from")
     if suffix in _READERS:
         return _READERS[suffix](path)
     return read_text_file(path, source.columns, spec)

@@ -9,69 +9,31 @@ import numpy as np
 
 from cglsim.initial.content import Content
 from cglsim.initial.coordinates import levels
-from cglsim.initial.names import ANGLES, PARTS, meaning
 from cglsim.initial.parts import SETTLE
 from cglsim.initial.resampling import is_even, same_points
 from cglsim.space import Axis
+from cglsim.spec.cells import split_cells
 from cglsim.spec.errors import SpecError, brief
+from cglsim.spec.meanings import ANGLES, PARTS, meaning
 from cglsim.spec.run import RunSpec
-from cglsim.spec.tables import Table, is_comment, split_cells
-
-_BRACKETS = r"\([^()]*\)|\[[^\]]*\]"
-_SETTING = re.compile(r"\w+ *[=:] *[-+]?\.?\d[\w.+-]*,?")  # such as amplitude = 2
-_LEAD = re.compile(r"^ *(?:[#%!]+|//)? *(?:[\w ]*(?::\s|=(?![^(]*\))) *)?")  # such as # columns:
-_NAME = re.compile(rf"(?:{_BRACKETS}|[^\s,;\"])+(?: +(?:{_BRACKETS}|[Pp]art\b))*")
+from cglsim.spec.tables import Table, Vocabulary
 
 
-def header_of(table: Table, spec: RunSpec) -> list[str] | None:
-    """The nearest line above the rows that names each column. It may be a comment."""
-    units: list[str] = []
-    mentioned: list[str] = []
-    for line, text in reversed(table.above):
-        bare = _LEAD.sub("", _SETTING.sub("", text))
-        words, splits = _NAME.findall(bare), _splits(bare, table)
-        for names in (each for each in splits if _names_columns(each, spec)):
-            for word in words:
-                if word not in " ".join(names) and meaning(word).role in ("imag", "phase"):
-                    raise SpecError(f"line {line} names `{word}`, but that column is empty")
-            pairs = zip(names, units or [""] * len(names), strict=True)
-            return [f"{name} [{unit}]" if unit else name for name, unit in pairs]
-        # Lines that name parts, and cannot be matched, must at least agree with the usual order.
-        mentioned = [meaning(word).role for word in words] + mentioned
-        parts = list(dict.fromkeys(role for role in mentioned if role in PARTS.values()))
-        if len(parts) > 1 and parts != ["real", "imag"]:
-            raise SpecError(
-                f"line {line} names {' and '.join(parts)}, but does not match the "
-                f"{len(table.places)} columns; {SETTLE}"
-            )
-        units = units or _units(bare, is_comment(text), table)
-    # Names that are not known, unless they only number the columns, may mean anything.
+def vocabulary_of(spec: RunSpec) -> Vocabulary:
+    return Vocabulary(
+        is_header=lambda names: _names_columns(names, spec),
+        is_needed=lambda name: meaning(name).role in ("imag", "phase"),
+        remedy=SETTLE,
+    )
+
+
+def unknown_names(table: Table) -> list[str] | None:
+    """Names that are not known, unless they only number the columns, may mean anything."""
     for _, text in table.above[-1:] if table.separator != " " else ():
         names = [cell for cell in split_cells(text.lstrip("#% "), table.separator) if cell]
         if len(names) == len(table.places) and all(re.fullmatch(r"[^\s=]*\D", n) for n in names):
             return names
     return None
-
-
-def _units(text: str, in_comment: bool, table: Table) -> list[str]:
-    """The line's cells, if it can be a row of units under the names."""
-    cells = split_cells(text, table.separator) + [""] * (table.places[-1] + 1)
-    cells = _NAME.findall(text) if table.separator == " " else [cells[k] for k in table.places]
-    marked = any(meaning(f"u {cell}").unit for cell in cells)
-    fits = len(cells) == len(table.places) and (marked or not in_comment)
-    return [cell.strip("()[]-") for cell in cells] if fits else []
-
-
-def _splits(text: str, table: Table) -> list[list[str]]:
-    """The ways to cut a line into a name for each column."""
-    width, cells = len(table.places), split_cells(text, table.separator)
-    ways = [[cell for cell in cells if cell], re.split(r"\s{2,}|\t", text.strip())]
-    ways += [[cell.strip() for cell in text.split(",")], _NAME.findall(text)]
-    if table.separator != " " and len(cells) > table.places[-1] and cells[table.places[-1]]:
-        ways.insert(0, [cells[k] or "skip" for k in table.places])
-    if [row.cells[0] for row in table.rows[:3]] in (["0", "1", "2"], ["1", "2", "3"]):
-        ways.append(["skip", *ways[0]])  # R and pandas number the rows, under no name
-    return [way for way in ways if len(way) == width]
 
 
 def _names_columns(names: list[str], spec: RunSpec) -> bool:

@@ -21,9 +21,9 @@ def read_matlab(path: Path) -> Content:
         return Content(_read_hdf5(path))
     loaded = loadmat(path)
     if "cglsim_version" in loaded:
-        fields = {name: loaded[name][-1] for name in str(loaded["fields"][0]).split()}
+        fields = {name: loaded[name] for name in str(loaded["fields"][0]).split()}
         axes = {name: loaded[name] for name in "xyz" if name in loaded}
-        return Content(fields | axes, axes=tuple(axes), notes=["the last snapshot"])
+        return Content(fields | axes | {"time": loaded["time"]}, axes=("t", *axes))
     return Content({name: each for name, each in loaded.items() if isinstance(each, np.ndarray)})
 
 

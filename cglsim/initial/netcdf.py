@@ -5,9 +5,10 @@ from __future__ import annotations
 from pathlib import Path
 
 from cglsim.initial.content import Content
-from cglsim.initial.names import meaning
 from cglsim.initial.stores import time_index
+from cglsim.initial.times import is_time
 from cglsim.spec.errors import SpecError
+from cglsim.spec.meanings import meaning
 
 
 def read_netcdf(path: Path, time: float | None, coordinates: tuple[str, ...]) -> Content:
@@ -20,6 +21,8 @@ def read_netcdf(path: Path, time: float | None, coordinates: tuple[str, ...]) ->
     with xr.open_dataset(path, engine=engine, decode_times=False) as dataset:
         notes = []
         clocks = [d for d in dataset.dims if str(d).lower() == "time"]
+        if time is not None:  # in optics, t may also be the axis
+            clocks = clocks or [d for d in dataset.dims if is_time(str(d)) and d in dataset.coords]
         if clocks:
             dataset = dataset.isel({clocks[0]: time_index(dataset[clocks[0]].values, time)})
             notes.append(

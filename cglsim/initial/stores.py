@@ -54,7 +54,8 @@ def state_from_run(
 
 def time_index(times: np.ndarray, time: float | None) -> int:
     index = times.size - 1 if time is None else int(np.abs(times - time).argmin())
-    if time is not None and abs(times[index] - time) > 1e-9 * times.max():
+    slack = 1e-6 if times.dtype == np.float32 else 1e-9
+    if time is not None and abs(times[index] - time) > slack * np.abs(times).max():
         raise SpecError(f"it has no snapshot at {time:g}; the nearest is at {times[index]:.10g}")
     return index
 

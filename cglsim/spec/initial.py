@@ -35,6 +35,7 @@ from cglsim.spec.values import (
 
 Generator = one_of(("numpy", "matlab"), "generator")
 Coordinate = one_of(COORDINATES, "axis")
+FileAxis = one_of((*COORDINATES, "t"), "axis")
 
 
 class InitialNoise(Section):
@@ -55,10 +56,10 @@ class InitialFile(Section):
     """The array to take, or one per field, if the file has several."""
     columns: OneOrMore[str] | None = None
     """What each column, or each `variable`, holds: such as [x, skip, intensity, phase (deg)]."""
-    axes: OneOrMore[Coordinate] | None = None  # type: ignore[valid-type]
-    """The axis of each index, such as [y, x], where the file does not say. Left out: x first."""
+    axes: OneOrMore[FileAxis] | None = None  # type: ignore[valid-type]
+    """The axis of each index, such as [y, x] or [t, x], if the file does not say. Else x first."""
     time: Real | None = None
-    """The snapshot to take from a store. Left out: the last."""
+    """The snapshot to take from a file over several times. Left out: a store's last."""
     point: Annotated[Whole, at_least(0)] | None = None
     """The state to take from a `branch.zarr`, by the column `point` of `branch.csv`."""
     disturb: Real | None = None

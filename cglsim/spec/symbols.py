@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -12,15 +11,14 @@ import numpy as np
 import pydantic
 from pydantic import ValidationInfo, model_validator
 
-from cglsim.spec.errors import SpecError, brief, located, unknown_key
+from cglsim.spec.errors import SpecError, located, unknown_key
 from cglsim.spec.expressions import WAVENUMBERS, parse
-from cglsim.spec.reading import locate, read_text
-from cglsim.spec.tables import read_table
+from cglsim.spec.reading import locate
+from cglsim.spec.symbol_table import read_symbol_table
 from cglsim.spec.values import Formula, Real, Section, one_of, scope_of
 
 NAMES = ("k", *WAVENUMBERS)
-_PARTS = ("real", "imag")
-_LARGEST_FILE, _FEWEST_ROWS = 2**22, 4
+_FEWEST_ROWS = 4
 Wavenumber = one_of(NAMES, "wavenumber")
 
 
@@ -31,6 +29,12 @@ class Measured(Section):
     """The wavenumber that the rows are given at."""
     rows: tuple[tuple[Real, Real, Real], ...]
     """k, Re S and Im S."""
+    _note: str = ""
+
+    @property
+    def note(self) -> str:
+        """On how its file was read."""
+        return self._note
 
     @model_validator(mode="after")
     def _settle(self) -> Self:
@@ -58,33 +62,11 @@ class Measured(Section):
 
 @functools.lru_cache(maxsize=16)
 def _from_file(path: Path, _changed: int) -> Measured:
-    def is_header(cells: list[str]) -> bool:
-        names = [cell.lower() for cell in cells]
-        return len(set(names)) == len(names) > 1 == len(set(names) - {*_PARTS}) and bool(
-            set(names) & {*NAMES}
-        )
-
-    rows = read_table(path, read_text(path, _LARGEST_FILE), is_header).rows
-    if not rows:
-        raise SpecError("expected a row of names: k, and real or imag or both", file=path)
-    names, numbers = [cell.lower() for cell in rows[0].cells], []
-    (along,) = set(names) & {*NAMES}
-    for line, cells in rows[1:]:
-        if any(cell for name, cell in zip(names, cells, strict=True) if not name):
-            raise SpecError(f"line {line} has more cells than there are names", file=path)
-        row = dict(zip(names, cells, strict=True))
-        numbers.append([_number(row.get(name, "0"), line, path) for name in (along, *_PARTS)])
     with located(file=path):
-        return Measured.read({"along": along, "rows": numbers})
-
-
-def _number(cell: str, line: int, path: Path) -> float:
-    try:
-        if math.isfinite(number := float(cell)):
-            return number
-    except ValueError:
-        pass
-    raise SpecError(f"line {line}: expected a number, not {brief(cell)}", file=path)
+        along, rows, notes = read_symbol_table(path)
+        measured = Measured.read({"along": along, "rows": rows})
+    measured._note = f"Read {path.name}: {'; '.join(notes)}."
+    return measured
 
 
 def _symbol(given: Any, read_formula: Any, info: ValidationInfo) -> str | Measured:

@@ -15,16 +15,15 @@ import numpy as np
 
 from cglsim.spec.errors import SpecError, brief, located, suggestion
 from cglsim.spec.initial import locate
-from cglsim.spec.reading import read_text
 from cglsim.spec.reserved_names import reserved_by
-from cglsim.spec.tables import read_table
 from cglsim.spec.values import Scope, require_commas, to_real
 from cglsim.study.keys import Value, column_names, is_key, normal_key
+from cglsim.study.point_table import read_points
 from cglsim.study.refinement import Index, Refinement
 from cglsim.study.sections import Range, Sobol, Span
 
 MOST_POINTS = 250_000
-_LARGEST_TABLE, _FINEST_GRID = 2**26, 2**24
+_FINEST_GRID = 2**24
 _NOT_REFINED = re.compile(r"(time|output|observables)\..*|.*\.(seed|points?|steps|fields)")
 
 
@@ -50,6 +49,7 @@ class Sweep:
         if not isinstance(section, Mapping) or not set(section) - {"continuation", "refine"}:
             raise SpecError("expected keys with values, such as `equation.beta1: [0, 1, 2]`")
         self._scope = scope
+        self.notes: list[str] = []  # on how its table was read
         with located("refine"):
             self.halvings = _halvings(section.get("refine"))
         self.factors: list[Factor] = []
@@ -198,35 +198,11 @@ class Sweep:
         return joined
 
     def _table(self, path: Path) -> Factor:
-        def is_header(cells: list[str]) -> bool:
-            return any(is_key(c.lower()) and ("." in c or c == "precision") for c in cells)
-
-        rows = read_table(path, read_text(path, _LARGEST_TABLE), is_header).rows
-        if len(rows) < 2:
-            raise SpecError(
-                "expected a row of keys, such as equation.beta1, then a row for each point",
-                file=path,
-            )
-        _require_few(len(rows) - 1)
-        header, *body = rows
-        for row in body:
-            for key, cell in zip(header.cells, row.cells, strict=True):
-                if bool(cell) != bool(key):
-                    problem = (
-                        f"has no value for {key}" if key else "has more cells than there are keys"
-                    )
-                    raise SpecError(f"line {row.line} {problem}", file=path)
-        keys = []
-        for cell in header.cells:
-            with located(cell, path):
-                keys.append(normal_key(cell.lower() if cell[0].isupper() else cell))
-        for key in (key for key in keys if keys.count(key) > 1):
-            raise SpecError(f"the column {key} is there twice", file=path)
-        cells = zip(*(row.cells for row in body), strict=True)
         with located(file=path):
-            return Factor(
-                {key: self._values(list(c)) for key, c in zip(keys, cells, strict=True)}, "row"
-            )
+            columns, notes = read_points(path, self._scope.parameters)
+            _require_few(len(next(iter(columns.values()))))
+            self.notes.append(f"Read {path.name}: {'; '.join(notes)}.")
+            return Factor({key: self._values(cells) for key, cells in columns.items()}, "row")
 
     def _values(self, given: list[Any]) -> list[Value]:
         """Numbers if all of them are; otherwise words or formulas, for the spec to judge."""

@@ -103,7 +103,7 @@ def test_tables_as_spreadsheets_save_them(study, content, tmp_path):
         ("equation.beta1,equation.beta1\n1,2\n", "there twice"),
         ("equation.beta1,equation.beta3\n#DIV/0!,1\n1,2\n", "in '#DIV/0!'"),
         ("equation.beta1\n(2.5)\n", "may mean a negative"),
-        ("equation.beta1,notes\n1,fine\n", "notes: expected a dotted path"),
+        ("equation.beta1,beta3\n1,2\n", "beta3: expected a dotted path"),
         ("a,b\n1,2\n", "expected a row of keys"),
     ],
 )
