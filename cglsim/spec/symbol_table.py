@@ -44,7 +44,7 @@ def read_symbol_table(path: Path) -> tuple[str, list[tuple[float, float, float]]
 
 def _meaning(name: str) -> Meaning:
     name = re.sub(r"(?<=\w)\(k[xyz]?\)", "", name)
-    name = re.sub(r"\bS(?=(r|i|re|im)\b)", "S_", name)
+    name = re.sub(r"\b(S(?=(?:r|i|re|im)\b)|(?:Re|Im)(?=[A-Z]))", r"\1_", name)
     if (match := re.fullmatch(r"(.+?) *(?:/| in ) *(.+)", name)) and is_unit(match[2]):
         name = f"{match[1]} [{match[2]}]"
     meant = meaning(name)

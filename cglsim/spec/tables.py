@@ -256,7 +256,10 @@ def _header(table: Table, vocabulary: Vocabulary) -> list[str] | None:
             found = {*names, *_NAME.findall(" ".join(names))}
             for word in _names(bare, table.separator if table.separator in bare else " "):
                 if word not in found and vocabulary.is_needed(word):
-                    raise SpecError(f"line {table.rows[0].line} has no value for {word}; " f"line {line} names `{word}`, but that column is empty")
+                    raise SpecError(
+                        f"line {table.rows[0].line} has no value for {word}; "
+                        f"line {line} names `{word}`, but that column is empty"
+                    )
             _require_no_row_under(line, table)
             pairs = zip(names, units or [""] * len(names), strict=True)
             return [f"{name} [{unit}]" if unit else name for name, unit in pairs]
@@ -294,6 +297,7 @@ def _units(text: str, in_comment: bool, table: Table) -> list[str]:
     cells = split_cells(text, table.separator) + [""] * (table.places[-1] + 1)
     cells = _NAME.findall(text) if table.separator == " " else [cells[k] for k in table.places]
     marked = any(meaning(f"u {cell}").unit for cell in cells)
+    marked = marked and not count_numbers([w for w in " ".join(cells).split() if w != "1"])
     fits = len(cells) == len(table.places) and (marked or not in_comment)
     return [cell.strip("()[]-") for cell in cells] if fits else []
 
@@ -301,7 +305,7 @@ def _units(text: str, in_comment: bool, table: Table) -> list[str]:
 def _splits(text: str, table: Table) -> list[list[str]]:
     """The ways to cut a line into a name for each column."""
     width, cells = len(table.places), split_cells(text, table.separator)
-    ways = [[cell for cell in cells if cell], re.split(r"\s{2,}|\t", text.strip())]
+    ways = [[cell.rstrip(",;") for cell in cells if cell], re.split(r"\s{2,}|\t", text.strip())]
     ways += [[cell.strip() for cell in text.split(",")], _NAME.findall(text)]
     if table.separator != " " and len(cells) > table.places[-1] and cells[table.places[-1]]:
         ways.insert(0, [cells[k] or UNNAMED for k in table.places])

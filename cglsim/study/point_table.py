@@ -20,7 +20,7 @@ _EXPECTED = "expected a row of keys, such as equation.beta1, then a row for each
 # With no space before it, [0] or [*] belongs to the key.
 _UNITS = re.compile(r"(?:\s*\([^()]*\)|\s+\[[^\]]*\]|\[(?![\d*]*\]|[xyz]\])[^\]]*\])+\Z")
 _GREEK = str.maketrans({"α": "alpha", "β": "beta", "ν": "nu"})
-_ALIKE = 0.8  # by difflib's measure: one slip in five letters
+_ALIKE = 0.75  # by difflib's measure: one slip in four letters
 
 
 def read_points(path: Path, parameters: Collection[str]) -> tuple[dict[str, list[str]], list[str]]:
@@ -75,7 +75,7 @@ def _require_unlike_a_key(name: str, parameters: Collection[str]) -> None:
                 f"expected a dotted path into the run; did you mean `{known[close[0]]}`? "
                 "If it is no key, call it skip"
             )
-        if re.match(r"\w{3,}(\[\w*\])? *\. *[^\W\d]", name):
+        if re.match(r"\w{2,}(\[\w*\])?\.[^\W\d]", name):
             normal_key(name)  # which refuses it
 
 

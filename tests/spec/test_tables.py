@@ -144,6 +144,14 @@ def test_a_column_that_looks_like_a_misspelt_key_is_refused(name, tmp_path):
         read("sweep", f"equation.beta1,{name}\n1,2\n", tmp_path, parameters={"q": 1, "gain": 1})
 
 
+def test_the_usual_names_of_spare_columns_are_not_mistaken_for_keys(tmp_path):
+    names = (
+        "No.,Run,Case,Label,Name,Date,Notes,Comment,Status,Result,Group,Point,Sample,Description"
+    )
+    text = f"{names},equation.beta1\n" + "a," * len(names.split(",")) + "2\n"
+    assert read("sweep", text, tmp_path) == [[2]]
+
+
 @pytest.mark.parametrize(
     "text",
     [
