@@ -12,7 +12,7 @@ from cglsim.dynamics.diagnosis.facts import Facts
 from cglsim.dynamics.diagnosis.features import Features, trend
 from cglsim.dynamics.diagnosis.regimes import Regime
 from cglsim.dynamics.diagnosis.remedies import Advice, Remedy
-from cglsim.dynamics.diagnosis.wording import listed, percent, sentence, signed
+from cglsim.dynamics.diagnosis.wording import listed, percent, rough, sentence, signed
 
 _TIME_TO_LEAVE = 40  # in growth times: for small noise to grow, and for what follows to settle
 _READ_THE_OBSERVABLES = "No setting would name a regime; read the observables."
@@ -49,7 +49,7 @@ def instability(facts: Facts) -> Advice | None:
         f"Its growth rate is {signed(facts.growth.value)}.",
         remedies.departure(facts, time),
         "No setting makes it stable. To see where it goes, add noise to the start and follow it "
-        f"for a time of about {time:.1g}.",
+        f"for a time of about {rough(time)}.",
     )
 
 

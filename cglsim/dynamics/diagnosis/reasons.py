@@ -20,7 +20,7 @@ from cglsim.dynamics.diagnosis.facts import Facts
 from cglsim.dynamics.diagnosis.numerical_checks import ROUND_OFF_SOURCES
 from cglsim.dynamics.diagnosis.regimes import Regime, Shape, is_unexamined
 from cglsim.dynamics.diagnosis.remedies import Advice, Remedy
-from cglsim.dynamics.diagnosis.wording import percent, sentence, signed, with_error
+from cglsim.dynamics.diagnosis.wording import percent, rough, sentence, signed, with_error
 
 _NOUNS = {
     Shape.UNIFORM: "uniform state",
@@ -108,7 +108,7 @@ def _of_stability(growth: GrowthRate) -> str:
     return {
         Stability.STABLE: f"It is stable: {rate}.",
         Stability.UNSTABLE: f"It is unstable: {rate}.",
-        Stability.NEUTRAL: f"It is neutral to within the error: {rate} ± {growth.error:.1g}.",
+        Stability.NEUTRAL: f"It is neutral to within the error: {rate} ± {rough(growth.error)}.",
         Stability.ILL_CONDITIONED: "Round-off hides whether it is stable.",
         Stability.UNCONFIRMED: "No growing disturbance was found, but none was ruled out.",
     }[growth.stability]
@@ -120,7 +120,7 @@ def _of_exponent(facts: Facts, numbers: Mapping[str, float]) -> str:
     if not math.isfinite(exponent + error):
         return ""
     if abs(exponent) <= error:
-        return f"The largest Lyapunov exponent is 0 within its error, {error:.1g}."
+        return f"The largest Lyapunov exponent is 0 within its error, {rough(error)}."
     stated = f"largest Lyapunov exponent is {with_error(exponent, error)}"
     if not isinstance(facts.attractor, Unknown):
         return f"The {stated}."

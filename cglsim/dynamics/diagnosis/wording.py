@@ -11,8 +11,13 @@ def signed(number: float) -> str:
     return f"−{text}" if number < 0 else text
 
 
+def rough(number: float) -> str:
+    """Write one digit, as in 0.002 or 20."""
+    return f"{float(f'{number:.1g}'):g}"
+
+
 def with_error(number: float, error: float) -> str:
-    return f"{signed(number)} ± {error:.1g}"
+    return f"{signed(number)} ± {rough(error)}"
 
 
 def percent(fraction: float) -> str:
