@@ -18,10 +18,10 @@ _MOST_CAUSES = 2
 def trajectory_findings(attrs: Mapping[str, Any], is_dynamics: bool = False) -> Record:
     """A study's `dynamics` is there to show how the state develops, so it need not settle."""
     advice = attrs["advice"].splitlines()
-    subject = "In the run under `dynamics`, the" if is_dynamics else "The"
+    subject = "In the separate run that shows the dynamics, the" if is_dynamics else "The"
     outcome = f"{subject} regime is `{attrs['regime']}`. {attrs['reason']}"
     if is_dynamics and "transient" in attrs["doubts"].split():
-        outcome = "The run under `dynamics` is still developing at its end."
+        outcome = "The separate run that shows the dynamics is still developing at its end."
     if is_dynamics:
         advice = [f"the dynamics: {line}" for line in advice if not line.startswith("transient:")]
     notes = [attrs["initial_note"]] if "initial_note" in attrs else []

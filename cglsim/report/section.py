@@ -61,13 +61,12 @@ class _Section:
         swept = study.sweep.names if study.sweep else ()
         spec = study.points[0].spec
         axes = ["–".join(map(str, axis.boundary or ("whole line",))) for axis in spec.domain]
-        grid = f"{' × '.join(map(str, spec.shape))} points, {', '.join(dict.fromkeys(axes))}"
+        grid = f"{' × '.join(map(str, spec.shape))} points ({', '.join(dict.fromkeys(axes))})"
+        whose = "The first run of the sweep" if study.sweep else "The run"
         self.content: dict[str, Any] = {
             "name": study.name,
             "title": study.settings.title or study.name,
-            "facts": [
-                f"{grid}, up to t = {spec.time.end:g}{' at the first point' * bool(study.sweep)}."
-            ],
+            "facts": [f"{whose} has a grid of {grid}, and goes up to t = {spec.time.end:g}."],
             "equation": equation_lines([point.spec for point in study.points], swept),
             "attrs": look.settings.as_attrs(),
             "figures": [],
@@ -83,14 +82,16 @@ class _Section:
         self._save(convergence_drawing(table, name, self._look) for name in diagrams_of(table))
         self.content["tables"].append(html_tables.convergence_html(table, swept))
         self._note_machine(comparison.rows[0])
-        runs = f"The reference is {_stepping(comparison.reference)}, "
-        runs += f"and its check is {_stepping(comparison.check)}."
+        runs = f"Errors are taken against a reference run of {_stepping(comparison.reference)}, "
+        runs += f"which is checked by a run of {_stepping(comparison.check)}."
         facts = self.content["facts"]
         if table.reference_error.notna().any():
-            runs += f" They differ by {table.reference_error.max():.1e}, "
-            runs += "the estimate of the reference's error."
+            runs += f" These two differ by {table.reference_error.max():.1e}, "
+            runs += "which estimates the reference's own error."
         facts.append(
-            runs + " † marks an error below ten times that." * bool(table.resolved.eq(False).any())
+            runs
+            + " In the table, † marks an error below ten times that."
+            * bool(table.resolved.eq(False).any())
         )
         if "agrees" in table and (compared := table.agrees.count()):
             facts.append(
@@ -107,7 +108,7 @@ class _Section:
                 drawing.name = "prerun" + f"_{number}" * (number > 1)
                 where = ", at the first point" * bool(self._study.sweep)
                 drawing.caption = (
-                    f"The pre-run that makes the initial state{where}: its start and its end."
+                    f"The start and the end of the run that prepares the initial state{where}."
                 )
                 self._save([drawing])
 

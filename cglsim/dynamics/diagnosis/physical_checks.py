@@ -12,7 +12,7 @@ from cglsim.dynamics.diagnosis.facts import Facts
 from cglsim.dynamics.diagnosis.features import Features, trend
 from cglsim.dynamics.diagnosis.regimes import Regime
 from cglsim.dynamics.diagnosis.remedies import Advice, Remedy
-from cglsim.dynamics.diagnosis.wording import listed, percent, rough, sentence, signed
+from cglsim.dynamics.diagnosis.wording import listed, percent, rough, sentence, signed, with_error
 
 _TIME_TO_LEAVE = 40  # in growth times: for small noise to grow, and for what follows to settle
 _READ_THE_OBSERVABLES = "No setting would name a regime; read the observables."
@@ -66,10 +66,11 @@ def conditioning(facts: Facts) -> Advice | None:
 def unconfirmed_stability(facts: Facts) -> Advice | None:
     if facts.growth is None or facts.growth.stability != Stability.UNCONFIRMED:
         return None
+    rate = with_error(facts.growth.value, facts.growth.error)
     return Advice(
-        "The state was found and no growing disturbance was, but the work allowed did not suffice "
-        "to rule one out on this grid.",
-        otherwise="No setting allows more work. A grid with fewer points needs less.",
+        f"The growth rate of small disturbances was found to be {rate}. Either that error is too "
+        "wide to give its sign, or the work allowed did not cover every mode of the grid.",
+        otherwise="No setting is sure to help. To try the state, run on from it with some noise.",
     )
 
 

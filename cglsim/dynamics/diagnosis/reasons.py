@@ -49,7 +49,8 @@ def reason(facts: Facts, numbers: Mapping[str, float]) -> str:
     if isinstance(attractor, Cycle):
         return f"{_of_cycle(facts, attractor)} {_of_stability(attractor.growth)}"
     if isinstance(attractor, Chaos):
-        opening = f"The run ends as a chaotic {_noun(facts)}."
+        without = " without defects (zeros of u)" if facts.regime == Regime.PHASE_TURBULENCE else ""
+        opening = f"The run ends as a chaotic {_noun(facts)}{without}."
     elif isinstance(attractor, Torus):
         opening = f"The run ends as a quasiperiodic {_noun(facts)}: regular, but never repeating."
     else:
