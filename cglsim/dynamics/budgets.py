@@ -28,6 +28,13 @@ DRIVE_CYCLES = 4096
 # The most periods of the sampled formulas that are tried on the operator.
 DRIVE_CANDIDATES = 8
 
+# The search for what round-off has seeded
+
+# So many of a run's snapshots are looked at, and a repeat of it is looked at this often at least.
+REPLAY_SNAPSHOTS, REPLAY_STAGES = 8, 64
+# Twice so many long steps suggest whether an empty region has gain.
+GAIN_PROBE_STEPS = 24
+
 # Following a run beyond its end. Work is counted in points times steps.
 
 # It is followed for at most this many times its length, and with at most half of its own work,

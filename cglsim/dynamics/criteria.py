@@ -132,3 +132,20 @@ CALM = 1e-4
 # It may stop in chaos once its mean mass has this relative error, and it has had this many zeros.
 ERROR_OF_A_MEAN = 0.025
 FEWEST_ZEROS = 100
+
+# Outcomes that round-off seeds
+
+# A start, or an equation, is symmetric if it is so to this fraction.
+SYMMETRIC = 1e-12
+# What has grown from round-off is visible from this fraction of max |u| on.
+VISIBLE = 1e-3
+# A value below this many rounding units of max |u| may be round-off alone.
+ABOVE_ROUND_OFF = 1000
+# Above this fraction of its peak, a field no longer amplifies round-off as an empty region does.
+OCCUPIED = 0.03
+# An imaginary part is on its way if it grows by this factor in each eighth of the run's length.
+STILL_GROWING = 1.5
+# A symmetric solution is itself chaotic if it amplifies a symmetric disturbance this many times.
+SENSITIVE = 1e5
+# Round-off made a run diverge if, held in its subspace, it lasts this many times as long.
+OUTLASTS = 1.5

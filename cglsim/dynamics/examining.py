@@ -19,6 +19,7 @@ from cglsim.dynamics.orbits.following import OVERHEAD_POINTS
 from cglsim.dynamics.orbits.history import lyapunov_spectrum
 from cglsim.dynamics.orbits.system import DynamicalSystem
 from cglsim.dynamics.properties import Properties, measure
+from cglsim.dynamics.round_off import round_off_seed
 from cglsim.dynamics.sampling import sampling_errors
 from cglsim.dynamics.symmetries import symmetries_of
 from cglsim.initial.files import reading_notes
@@ -79,13 +80,16 @@ def _fill_in(
     if not spec.observables.record:
         return
     system, evidence.properties = system_at_the_end(spec, run, threads)
-    if not (finished and asked["dynamics"]):
-        return
-    end, final = float(run["time"][-1]), run.final_state().astype(complex)
-    budget = budgets.Budget.for_run(end, system.step, system.points + OVERHEAD_POINTS, fraction)
-    evidence.attractor = _attractor(system, run, evidence.properties, budget)
-    if asked["exponents"] and not evidence.properties.noisy and _fits_the_memory(spec):
-        evidence.exponents = _asked_exponents(system, final, end, asked["exponents"], budget)
+    if finished and asked["dynamics"]:
+        end, final = float(run["time"][-1]), run.final_state().astype(complex)
+        budget = budgets.Budget.for_run(end, system.step, system.points + OVERHEAD_POINTS, fraction)
+        evidence.attractor = _attractor(system, run, evidence.properties, budget)
+        if asked["exponents"] and not evidence.properties.noisy and _fits_the_memory(spec):
+            evidence.exponents = _asked_exponents(system, final, end, asked["exponents"], budget)
+    if _fits_the_memory(spec):
+        evidence.round_off = round_off_seed(
+            spec, run, system.operator, evidence.properties, system.step, evidence.attractor
+        )
 
 
 def system_at_the_end(

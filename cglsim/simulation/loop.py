@@ -168,10 +168,9 @@ class TimeLoop:
         variables = {
             n: (s.dims, sink.written(n)) for n, s in series.items() if s.dims == ("sample",)
         }
-        variables["time"] = (("time",), np.array([time]))
-        variables |= {
-            n: (series[n].dims, u[None]) for n, u in zip(self._spec.field_names, state, strict=True)
-        }
+        variables["time"] = (("time",), np.array([0.0, time]))
+        for name, u in zip(self._spec.field_names, state, strict=True):
+            variables[name] = series[name].dims, np.stack([sink.written(name, 1)[0], u])
         so_far = RunData(variables, self._attrs("", {"status": "ok", "stopped_at": time}))
         evidence, self._next_look = self._settled(so_far)
         if evidence is None:

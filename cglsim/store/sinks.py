@@ -27,8 +27,8 @@ class Sink(ABC):
         raise NotImplementedError
 
     @abstractmethod
-    def written(self, name: str) -> np.ndarray:
-        """All the rows so far."""
+    def written(self, name: str, rows: int | None = None) -> np.ndarray:
+        """All the rows so far, or the first few of them."""
 
     @abstractmethod
     def _write(self, name: str, start: int, values: np.ndarray) -> None: ...
@@ -46,8 +46,8 @@ class MemorySink(Sink):
             for name, series in schema.series.items()
         }
 
-    def written(self, name: str) -> np.ndarray:
-        return self._arrays[name][: self.counts[self.schema.series[name].dims[0]]]
+    def written(self, name: str, rows: int | None = None) -> np.ndarray:
+        return self._arrays[name][: rows or self.counts[self.schema.series[name].dims[0]]]
 
     def _write(self, name: str, start: int, values: np.ndarray) -> None:
         self._arrays[name][start : start + len(values)] = values

@@ -66,10 +66,12 @@ class ZarrSink(Sink):
         self._claim.publish()
         return read_store(self._claim.path)
 
-    def written(self, name: str) -> np.ndarray:
+    def written(self, name: str, rows: int | None = None) -> np.ndarray:
         if name in self._waiting:
             self._write_waiting(name)
-        return np.asarray(self._arrays[name][: self.counts[self.schema.series[name].dims[0]]])
+        return np.asarray(
+            self._arrays[name][: rows or self.counts[self.schema.series[name].dims[0]]]
+        )
 
     def _write(self, name: str, start: int, values: np.ndarray) -> None:
         array = self._arrays[name]
