@@ -146,6 +146,6 @@ OCCUPIED = 0.03
 # An imaginary part is on its way if it grows by this factor in each eighth of the run's length.
 STILL_GROWING = 1.5
 # A symmetric solution is itself chaotic if it amplifies a symmetric disturbance this many times.
-SENSITIVE = 1e5
+CHAOTIC_WITHIN = 1e5
 # Round-off made a run diverge if, held in its subspace, it lasts this many times as long.
 OUTLASTS = 1.5

@@ -96,7 +96,8 @@ def system_at_the_end(
     spec: RunSpec, run: RunData, threads: int
 ) -> tuple[DynamicalSystem, Properties]:
     """Measure the equation as it is from the run's window on, for states of the run's size."""
-    end, final = float(run["time"][-1]), run.final_state().astype(complex)
+    end = float(run.attrs.get("diverged_at", run["time"][-1])) or spec.time.end
+    final = run.final_state().astype(complex)
     peaks = (values for name, values in run.observables().items() if name.startswith("max_abs"))
     scale = max([np.abs(final).max(), *(np.nanmax(each, initial=0) for each in peaks)])
     return measured_system(spec, final, end, _step_length(spec, run), float(scale), threads)

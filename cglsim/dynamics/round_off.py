@@ -53,7 +53,7 @@ def round_off_seed(
     attractor: Attractor,
 ) -> RoundOffSeed | None:
     """`step` is the length of the run's steps, and `attractor` is what it was found to end on."""
-    if properties.noisy:
+    if properties.noisy or run.attrs.get("diverged_at") == 0:
         return None
     chaotic = isinstance(attractor, Chaos)
     replay = _Replay(spec, run, operator, max(properties.rates, default=0.0), step)
@@ -222,10 +222,10 @@ def _in_symmetry(replay: _Replay, chaotic: bool) -> RoundOffSeed | None:
 
 
 def _is_chaotic_within(replay: _Replay, subspaces: Sequence[Map]) -> bool:
-    size = max(criteria.VISIBLE / criteria.SENSITIVE, 10 * replay.epsilon)
+    size = max(criteria.VISIBLE / criteria.CHAOTIC_WITHIN, 10 * replay.epsilon)
     nearby = replay.start * (1 + size) + size * TrialStates(replay.operator, replay.start).smooth()
     one, other = (replay.confined(u, subspaces, replay.end) for u in (replay.start, nearby))
-    apart = min(criteria.SENSITIVE * size, 0.1) * replay.greatest
+    apart = min(criteria.CHAOTIC_WITHIN * size, 0.1) * replay.greatest
     return any((peaks(u - v) > apart).any() for u, v in zip(one, other, strict=True))
 
 

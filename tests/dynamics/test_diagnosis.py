@@ -226,7 +226,7 @@ def test_a_divergence_from_round_off_is_not_laid_on_the_equation():
     assert outcome(verdict) == ("diverged", "unknown", "round_off")
     assert "equation" not in verdict.reason
     changed = [next(iter(remedy.changes)) for remedy in verdict.doubts["round_off"].remedies]
-    assert changed == ["equation.real", "initial.noise", "time.end"]
+    assert changed == ["equation.real", "initial.noise"]
 
 
 def test_a_failed_examination_is_a_doubt_even_without_samples_or_after_a_divergence():

@@ -167,6 +167,8 @@ def round_off(facts: Facts) -> Advice | None:
         ways += remedies.initial_noise(facts)
     if seed.time:
         seen += f" They show from about t = {seed.time:.3g} on."
+    # An imaginary part is in doubt while it grows, so an earlier end would not help.
+    if seed.time and seed.source != "imaginary part":
         ways += remedies.earlier_end(facts, seed.time)
     return Advice(seen, ways, "No single setting mends this; add noise of a known size.")
 
