@@ -220,8 +220,8 @@ class _Identification:
         if at_the_end <= criteria.REACH and not (sensitive or history.was_kicked):
             passing = candidate.is_unstable and activity(self._features)[-1] > criteria.REACH
             return None if passing and not isinstance(candidate.record, Cycle) else candidate.record
-        if history.seems_chaotic() and candidate.is_unstable:
-            return None  # chaos passes close to many unstable states
+        if candidate.is_unstable:
+            return None  # it is only passing by
         what = "repeats" if isinstance(candidate, CycleCandidate) else "comes to rest"
         detail = f"it {what} only after the end, by about t = {history.run.time:.3g}"
         return self._undecided(Why.TRANSIENT, detail)

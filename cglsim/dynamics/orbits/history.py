@@ -129,7 +129,7 @@ class History:
         return averages.is_typical(np.transpose(window), self._statistics(fields))
 
     def is_still(self, before: np.ndarray) -> bool:
-        """Return whether at its pace since this state it would not move visibly in a run's length."""
+        """Return whether it would not move visibly in a run's length, at its pace since then."""
         allowed = max(criteria.STILL * min(self.duration / self._end, 1), criteria.STILL**2)
         masses, u = self._stretches[-1].masses.sum(axis=1), self.u
         if np.ptp(masses) > 10 * allowed * masses.max():
