@@ -40,13 +40,17 @@ class Candidate(ABC):
     def record(self) -> Equilibrium | Cycle:
         """This has its stability too, which is costly, and is measured only when asked for."""
 
+    @abstractmethod
+    def fills_the_window(self, features: Sequence[Features]) -> bool:
+        """Return whether the run's samples stay with it, rather than pass by at the end."""
+
     @property
     def is_unstable(self) -> bool:
         return self.record.growth.stability is Stability.UNSTABLE
 
     @property
     def is_closing_in(self) -> bool:
-        return len(self.distances) == 1 or self.distances[-1] < self.distances[0]
+        return len(self.distances) == 1 or self.distances[-1] < min(self.distances[:-1])
 
     @property
     def was_approached(self) -> bool:
@@ -74,6 +78,9 @@ class EquilibriumCandidate(Candidate):
 
     def distance(self, u: np.ndarray) -> float:
         return self.system.symmetries.distance(u, self._found.state) / self._size
+
+    def fills_the_window(self, features: Sequence[Features]) -> bool:
+        return not activity(features)[1:].max() > criteria.REACH
 
     def is_reached(self) -> bool:
         """Return whether the run ended on it, but for the ripple of travelling over the nodes."""
@@ -122,11 +129,21 @@ class CycleCandidate(Candidate):
     def distance(self, u: np.ndarray) -> float:
         orbit = self.closed.orbit
         size = orbit.size if self.closed.is_at_rest else orbit.excursion
-        return float(np.linalg.norm(self.closed.displacement(u))) / size
+        return float(np.linalg.norm(self.closed.nearest(u)[0])) / size
+
+    def fills_the_window(self, features: Sequence[Features]) -> bool:
+        """Chaos is full of long unstable cycles, so the masses must follow this one in phase."""
+        times, masses = features[0].times, self.closed.masses
+        if self.closed.orbit.period > features[0].all_times[-1]:
+            return False
+        expected = self.closed.masses_at(self.closed.nearest(self.final)[1] + times - times[-1])
+        misses = np.abs([field["mass"] for field in features] - expected)
+        allowed = criteria.IN_PHASE * np.ptp(masses, axis=0).max() + criteria.CALM * masses.max()
+        return bool(self.closed.is_at_rest or misses.max() <= allowed)
 
     @functools.cached_property
     def record(self) -> Equilibrium | Cycle:
-        distance = float(np.abs(self.closed.displacement(self.final)).max()) / self.closed.peak
+        distance = float(np.abs(self.closed.nearest(self.final)[0]).max()) / self.closed.peak
         cycle = measure_cycle(self.closed, self._most_products).record(distance)
         return _at_rest(cycle, self.closed) if self.closed.is_at_rest else cycle
 

@@ -98,6 +98,8 @@ CLOSED = 1e-10
 EXACT_RETURN = 1e-3
 # A return within this fraction is always put to Newton's method, also after a part of a period.
 NEARLY_BACK = 1e-2
+# A run is on an unstable cycle only if its mass follows the cycle's to this fraction of its range.
+IN_PHASE = 0.1
 # A Floquet multiplier is reported once its relative error is below this.
 CONVERGED_MULTIPLIER = 1e-5
 # A multiplier of modulus 1 shows a neutral cycle only if its error is below this.
@@ -123,7 +125,9 @@ SAME_SCATTER = 6
 # A relative change of a mean below this is of no account.
 NEGLIGIBLE_CHANGE = 1e-5
 # A cheaper flow may stand for the run's own if it errs by less than this fraction of the motion.
-FAITHFUL = 1e-3
+# The first is for a few modes or pulses, whose chaos is riddled with narrow periodic windows. The
+# second is for an extended state, with at least so many cells along an axis.
+FAITHFUL, FAITHFUL_IF_EXTENDED, FEWEST_CELLS = 1e-5, 1e-3, 4
 
 # Settling
 

@@ -19,7 +19,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cglsim.dynamics import budgets, criteria
-from cglsim.dynamics.attractors import Attractor, Chaos, Cycle, Torus, Unknown, Why
+from cglsim.dynamics.attractors import Attractor, Chaos, Torus, Unknown, Why
 from cglsim.dynamics.budgets import Budget
 from cglsim.dynamics.candidates import (
     Candidate,
@@ -100,7 +100,7 @@ class _Identification:
         """Decide without a further step, if the samples show the run's way to an equilibrium."""
         features = self._features
         early, middle, late = activity(features)
-        quiet = self._last_residual * self._end <= criteria.REACH
+        quiet = self._last_residual * self._end <= criteria.REACH or is_calming(features)
         if not (self._system.autonomous and (quiet or late < middle < early or self._is_flat)):
             return None
         candidate = self._equilibrium_from(self._final)
@@ -156,8 +156,8 @@ class _Identification:
         system, budget, done = self._system, self._budget, history.duration
         if not done:
             return budgets.FIRST_STEPS * system.step
-        hopeful = any(each.is_closing_in and not each.is_unstable for each in self._near())
-        if done >= budget.least_time and not hopeful and history.goes_one_way():
+        hopeful = any(each.is_closing_in for each in self._candidates)
+        if done >= self._end / 2 and not hopeful and history.goes_one_way():
             return 0.0
         affordable = (budget.work - history.run.work) / history.run.work_per_time()
         duration = min(done / 2 if history.was_kicked else done, budget.time - done, affordable)
@@ -180,7 +180,8 @@ class _Identification:
     def _rests_or_repeats(self, history: History, before: np.ndarray) -> Attractor | None:
         u = history.u
         still = self._system.autonomous and history.is_still(before)
-        if self._system.autonomous and (residual := self._residual(u)) <= self._last_residual / 10:
+        residual = self._residual(u) if self._system.autonomous else math.nan
+        if residual <= self._last_residual / 10 or (still and not self._has_tried_newton):
             self._last_residual = residual
             self._equilibrium_from(u)
         for candidate in self._with_new_cycles(history):
@@ -217,11 +218,12 @@ class _Identification:
         """The followed run has come to it. It is the run's if the run was already on its way."""
         at_the_end = candidate.distances[0]
         sensitive = history.steepest_rise() > criteria.SENSITIVE and at_the_end > criteria.NEAR
-        if at_the_end <= criteria.REACH and not (sensitive or history.was_kicked):
-            passing = candidate.is_unstable and activity(self._features)[-1] > criteria.REACH
-            return None if passing and not isinstance(candidate.record, Cycle) else candidate.record
+        on_its_way = at_the_end <= criteria.REACH and not (sensitive or history.was_kicked)
         if candidate.is_unstable:
-            return None  # it is only passing by
+            stays = on_its_way and candidate.fills_the_window(self._features)
+            return candidate.record if stays else None
+        if on_its_way:
+            return candidate.record
         what = "repeats" if isinstance(candidate, CycleCandidate) else "comes to rest"
         detail = f"it {what} only after the end, by about t = {history.run.time:.3g}"
         return self._undecided(Why.TRANSIENT, detail)
@@ -298,7 +300,7 @@ class _Identification:
         if quiet and self._system.autonomous and not self._has_tried_newton:
             self._equilibrium_from(self._final)
         for candidate in self._candidates:
-            stayed = quiet or isinstance(candidate, CycleCandidate)
-            if stayed and candidate.distances[0] <= criteria.NEAR and candidate.is_unstable:
+            beside = candidate.distances[0] <= criteria.NEAR
+            if beside and candidate.fills_the_window(self._features) and candidate.is_unstable:
                 return candidate.record
         return Unknown(why, detail, history.exponents() if history else None)

@@ -57,19 +57,25 @@ class ClosedOrbit:
     def is_at_rest(self) -> bool:
         return self.orbit.excursion <= criteria.STILL * self.orbit.size
 
-    def displacement(self, u: np.ndarray) -> np.ndarray:
-        """Return u's offset from the nearest point of the orbit, up to the symmetries."""
+    def masses_at(self, times: np.ndarray) -> np.ndarray:
+        """Return the mass of each field at these times since the orbit's start."""
+        known, period = self._marks * self.orbit.step, self.orbit.period
+        return np.array([np.interp(times % period, known, each) for each in self.masses.T])
+
+    def nearest(self, u: np.ndarray) -> tuple[np.ndarray, float]:
+        """Return u's offset from the orbit up to the symmetries, and the time of that point."""
         orbit, system = self.orbit, self.orbit.system
         gaps = np.linalg.norm(self._invariants[:-1] - system.invariants(u[None]), axis=1)
         dips = np.flatnonzero((gaps <= np.roll(gaps, 1)) & (gaps <= np.roll(gaps, -1)))
-        offsets = []
+        found = [(np.full(u.shape, np.inf), 0.0)]
         for dip in dips[np.argsort(gaps[dips])[:_NEAREST_TRIED]]:
             spacing = int(self._marks[dip + 1] - self._marks[dip])
             centre = self._marks[dip] + orbit.steps * (self._marks[dip] < 2 * spacing)
             states = orbit.states_at(np.maximum(centre + spacing * np.arange(-2, 3), 0))
             around = np.array([system.symmetries.aligned(state, u) - u for state in states])
-            offsets.append(_least_on_curve(around))
-        return min(offsets, key=np.linalg.norm, default=np.full(u.shape, np.inf))
+            offset, place = _least_on_curve(around)
+            found.append((offset, (centre + place * spacing) * orbit.step))
+        return min(found, key=lambda each: float(np.linalg.norm(each[0])))
 
     def likely_divisors(self) -> list[int]:
         """Return the primes p for which the invariants have about returned after T/p."""
@@ -86,12 +92,12 @@ class ClosedOrbit:
         return np.compress(np.linalg.norm(misses, axis=1) <= allowed, primes).tolist()
 
 
-def _least_on_curve(points: np.ndarray) -> np.ndarray:
-    """Return the shortest vector on the quartic through five equally spaced ones."""
+def _least_on_curve(points: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return the shortest vector on the quartic through five at −2 … 2, and its place."""
     flat, places = points.reshape(len(points), -1), np.linspace(-1.5, 1.5, 3001)
     weights = np.vander(places, 5) @ np.linalg.inv(np.vander(np.arange(-2, 3), 5))
     squares = ((weights @ (flat @ flat.conj().T).real) * weights).sum(axis=1)
-    return np.tensordot(weights[squares.argmin()], points, 1)
+    return np.tensordot(weights[squares.argmin()], points, 1), float(places[squares.argmin()])
 
 
 def with_least_period(orbit: Orbit) -> ClosedOrbit:

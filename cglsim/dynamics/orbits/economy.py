@@ -14,6 +14,7 @@ from cglsim.dynamics import criteria
 from cglsim.dynamics.orbits.system import DynamicalSystem
 
 _FEWEST_POINTS, _EMPTY = 32, 1e-4
+_FILLED = 0.1  # the inverse kurtosis is 1/3 for random relief, and far less for a few pulses
 _LONGER_STEPS = (8, 4, 2, 1)
 _SAMPLES_PER_TRIAL, _TRIAL_STEPS = 8, (64, 256)
 
@@ -38,6 +39,8 @@ class Trial:
     def __init__(self, own: DynamicalSystem, u: np.ndarray, time: float, interval: float) -> None:
         steps = int(np.clip(_SAMPLES_PER_TRIAL * interval / own.step, *_TRIAL_STEPS))
         self._own, self._u, self._time = own, u, time
+        extended = _is_extended(own, u)
+        self._tolerance = criteria.FAITHFUL_IF_EXTENDED if extended else criteria.FAITHFUL
         self._steps = steps - steps % _LONGER_STEPS[0]
         self._end = own.flow.advanced(u, time, own.step, self._steps)
         self._motion = own.separation(self._end, u) if np.isfinite(self._end).all() else np.nan
@@ -52,7 +55,19 @@ class Trial:
         )
         amounts = symmetries.local_alignment(end, self._end, np.zeros(len(symmetries)))
         error = np.linalg.norm(symmetries.moved(end, amounts) - self._end)
-        return bool(error <= criteria.FAITHFUL * self._motion)
+        return bool(error <= self._tolerance * self._motion)
+
+
+def _is_extended(own: DynamicalSystem, u: np.ndarray) -> bool:
+    """Return whether |u| varies all over the domain, and in several cells along some ring."""
+    relief = np.abs(u) - np.abs(u).mean(axis=tuple(range(1, u.ndim)), keepdims=True)
+    if not (relief**2).mean() ** 2 > _FILLED * (relief**4).mean():
+        return False
+    for axis in own.symmetries.shifts:
+        power = np.moveaxis(np.abs(np.fft.rfft(relief, axis=axis + 1)) ** 2, axis + 1, -1)
+        if (power @ np.arange(power.shape[-1])).sum() >= criteria.FEWEST_CELLS * power.sum():
+            return True
+    return False
 
 
 def _proposed_shape(own: DynamicalSystem, u: np.ndarray) -> list[int]:

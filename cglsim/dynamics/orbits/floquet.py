@@ -42,13 +42,20 @@ class Monodromy:
         self._states = orbit.states_at(np.array(self.marks))
         self._neutral = [system.symmetry_modes(u)[0] for u in (orbit.image, *self._states[1:])]
         if system.autonomous:
-            later = orbit.states_at(np.array(self.marks), PERIOD_INCREMENT)
-            later[0] = system.symmetries.moved(later[-1], orbit.closing)
+            # An error in this direction enters the multipliers, so its difference is central.
+            later, sooner = (self._stretched(way * PERIOD_INCREMENT) for way in (1, -1))
             for number, u in enumerate([orbit.image, *self._states[1:]]):
-                along = without(self._neutral[number], orbit.flow_direction(u, later[number]))
+                ahead, behind = (orbit.flow_direction(u, each[number]) for each in (later, sooner))
+                along = without(self._neutral[number], ahead - behind)
                 unit = along / np.linalg.norm(along)
                 self._neutral[number] = np.vstack([self._neutral[number], unit])
         self.least_ratio = 1.0  # by which a segment has shrunk a disturbance, in the last product
+
+    def _stretched(self, stretch: float) -> list[np.ndarray]:
+        """Return the states at the marks with longer steps. The closed end stands for the start."""
+        orbit = self._orbit
+        _, *states = orbit.states_at(np.array(self.marks), stretch)
+        return [orbit.system.symmetries.moved(states[-1], orbit.closing), *states]
 
     def projected(self, vector: np.ndarray) -> np.ndarray:
         return without(self._neutral[0], vector)

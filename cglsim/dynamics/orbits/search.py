@@ -42,7 +42,9 @@ class CycleSearch:
                 continue
             self.allowance.steps -= _PASSES_OF_A_LOOK * guess.steps
             error = guess.return_error / self._yardstick(guess)
-            exact = error <= criteria.EXACT_RETURN
+            # A small error in a long lag is a large one in the state, which Newton's method mends.
+            exact = max(each.miss / 3, error / 30) <= criteria.EXACT_RETURN
+            exact = exact or error <= criteria.EXACT_RETURN
             if not (exact or hopeful) and error <= criteria.REACH:
                 continue  # it may be worth trying later
             self._tried.append(each)
