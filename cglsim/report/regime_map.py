@@ -24,6 +24,7 @@ _DOUBT: dict[str, Any] = {
 }
 _SPLIT = _DOUBT | {"marker": "^"}
 _SOLID: dict[str, Any] = {"markerfacecolor": "black", "markeredgewidth": 0}
+_DARK = ("oscillating", "diverged")  # on their colours a black dot would not be seen
 
 
 def regime_drawing(layout: SweepLayout) -> Drawing:
@@ -67,6 +68,9 @@ def regime_drawing(layout: SweepLayout) -> Drawing:
                 small = bool(size < 1.5)
                 style = style | _SOLID if small else style
                 ax.plot(x[marked], y[marked], markersize=size, rasterized=small, **style)
+                if small and (dark := marked & cells.regime.isin(_DARK)).any():
+                    white = style | {"markerfacecolor": "white"}
+                    ax.plot(x[dark], y[dark], markersize=size, rasterized=True, **white)
                 keys[label] = Line2D([], [], **style)
         if "benjamin_feir" in cells and _draw_line(ax, layout, cells):
             keys["Benjamin–Feir line"] = Line2D(

@@ -46,3 +46,13 @@ def test_a_steady_state_has_eigenvalues_but_no_multipliers():
     assert cglsim.plot(run, "eigenvalues").lines[1].get_xdata().max() == run.attrs["growth_rate"]
     with pytest.raises(cglsim.SpecError, match="no periodic orbit"):
         cglsim.plot(run, "multipliers")
+
+
+def test_an_unstable_orbit_has_multipliers_outside_the_circle():
+    orbit = cglsim.periodic_orbit(
+        CYCLE | {"equation": OSCILLATOR | {"beta1": 2}, "domain": [axis(32, interval=(0, 50))]}
+    )
+    _, decaying, growing = drawn(cglsim.plot(orbit, "multipliers"))
+    assert np.abs(growing).max() == pytest.approx(np.exp(orbit.attrs["growth_rate"] * PERIOD))
+    assert np.abs(decaying).max() < 1 < np.abs(growing).min()
+    assert cglsim.plot(orbit).get_ylim()[1] == pytest.approx(orbit.time.values[-1])
