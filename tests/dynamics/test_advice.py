@@ -7,7 +7,7 @@ from tests.dynamics.records import verdict_of
 from tests.support import axis, small
 
 DOUBTFUL = {
-    "a narrow box": ("boundary", soliton(100, 128, reach=3, step=0.02)),
+    "a narrow box": ("boundary", soliton(100, 128, reach=4, step=0.02)),
     "a wall": ("wall_instability", small(equation={"beta1": 1}, domain=[axis(200, "neumann")])),
     "a flat start": ("unstable", study({"c1": 2, "c3": 2}, [axis(64)], 1, 20, 0.02)),
     "an early end": ("transient", study({"b": 0}, [axis(16)], 1e-4, 5, 0.05)),
