@@ -7,7 +7,7 @@ from tests.dynamics.records import verdict_of
 from tests.support import axis, small
 
 DOUBTFUL = {
-    "a narrow box": ("boundary", soliton(100, 128, reach=4, step=0.02)),
+    "a narrow box": ("boundary", soliton(100, 128, reach=2.5, step=0.02)),
     "a wall": ("wall_instability", small(equation={"beta1": 1}, domain=[axis(200, "neumann")])),
     "a flat start": ("unstable", study({"c1": 2, "c3": 2}, [axis(64)], 1, 20, 0.02)),
     "an early end": ("transient", study({"b": 0}, [axis(16)], 1e-4, 5, 0.05)),
@@ -21,6 +21,7 @@ DOUBTFUL = {
         "round_off",
         study({"b": 0}, [axis(1024, interval=(-200, 200))], "exp(-x^2/9)", 40, 0.05),
     ),
+    "a symmetric start": ("round_off", study({"c1": 2, "c3": 2}, [axis(62)], 1, 150, 0.02)),
     "a through-flow": (
         "round_off",
         study(
@@ -43,7 +44,10 @@ DOUBTFUL = {
 }
 
 
-@pytest.mark.parametrize("name", DOUBTFUL)
+SLOW = {"a through-flow": pytest.mark.slow}
+
+
+@pytest.mark.parametrize("name", [pytest.param(n, marks=SLOW.get(n, ())) for n in DOUBTFUL])
 def test_each_remedy_clears_its_doubt(name):
     doubt, spec = DOUBTFUL[name]
     assert (remedies := verdict_of(spec).doubts[doubt].remedies)

@@ -23,9 +23,9 @@ _NO_FINER_GRID = "This basis allows no more points, so no setting can mend it."
 # Where round-off grew, for each source that a `RoundOffSeed` can have.
 ROUND_OFF_SOURCES = {
     "imaginary part": "in the imaginary part, which should have stayed 0",
-    "symmetry": "until it broke a symmetry of the start, which the exact solution keeps",
+    "symmetry": "until they broke a symmetry of the start, which the exact solution keeps",
     "empty region": "in a region where the field should have stayed 0",
-    "through-flow": "as the flow carried it downstream",
+    "through-flow": "as the flow carried them downstream",
 }
 
 
@@ -160,11 +160,12 @@ def round_off(facts: Facts) -> Advice | None:
     if (seed := facts.evidence.round_off) is None:
         return None
     seen = f"Rounding errors grew {ROUND_OFF_SOURCES[seed.source]}."
-    ways = remedies.real_fields() if seed.source == "imaginary part" else []
-    if seed.source == "through-flow":
-        ways += remedies.lasting_noise(facts)
+    if seed.source == "imaginary part":
+        ways = remedies.real_or_complex_fields(facts)
+    elif seed.source == "through-flow":
+        ways = remedies.lasting_noise(facts)
     else:
-        ways += remedies.initial_noise(facts)
+        ways = remedies.initial_noise(facts)
     if seed.time:
         seen += f" They show from about t = {seed.time:.3g} on."
     # An imaginary part is in doubt while it grows, so an earlier end would not help.

@@ -314,8 +314,13 @@ def lasting_noise(facts: Facts) -> list[Remedy]:
     return [Remedy("drive the flow with noise of a known size", changes)]
 
 
-def real_fields() -> list[Remedy]:
-    return [Remedy("keep the fields real", {"equation.real": True})]
+def real_or_complex_fields(facts: Facts) -> list[Remedy]:
+    """These two pose different problems, and the user must say which is meant."""
+    noises = [
+        Remedy(f"{noise.action}, if they are meant to be complex", noise.changes)
+        for noise in initial_noise(facts)
+    ]
+    return [Remedy("keep the fields real", {"equation.real": True}), *noises]
 
 
 def departure(facts: Facts, time: float) -> list[Remedy]:
