@@ -180,6 +180,7 @@ def through_flow(draw):
     if strong and excess < 0:
         # Without dispersion |u| lies below a solution of the linear equation, which decays.
         model.decay = gain - threshold
+        end *= 3
         bound = np.exp(drift * length / 2 + model.decay * end)
 
         def seeded(u):
