@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import json
 import logging
 import math
@@ -71,15 +72,16 @@ def _fill_in(
 ) -> None:
     asked, finished = json.loads(evidence.request), run.attrs["status"] == "ok"
     evidence.reading = reading_notes(spec)
+    measured = functools.cache(lambda: system_at_the_end(spec, run, threads))
     if not finished:
         evidence.divergence = divergence(spec, run, threads)
     else:
-        evidence.sampling = sampling_errors(spec, run.final_state)
+        evidence.sampling = sampling_errors(spec, run.final_state, lambda: measured()[1].rates)
         if "checks" not in run.attrs:
             evidence.checks = checks_at_snapshots(spec, run, threads).to_json()
     if not spec.observables.record:
         return
-    system, evidence.properties = system_at_the_end(spec, run, threads)
+    system, evidence.properties = measured()
     if finished and asked["dynamics"]:
         end, final = float(run["time"][-1]), run.final_state().astype(complex)
         budget = budgets.Budget.for_run(end, system.step, system.points + OVERHEAD_POINTS, fraction)

@@ -17,6 +17,7 @@ from cglsim.dynamics import criteria
 from cglsim.dynamics.drive import find_drive
 from cglsim.dynamics.symmetries import Symmetries
 from cglsim.dynamics.trial_states import TrialStates, product, skewness, window
+from cglsim.spec.run import RunSpec
 from cglsim.system.operator import Operator
 from cglsim.system.reality import is_real
 from cglsim.system.timed_part import telling_times
@@ -62,13 +63,21 @@ def measure(
             noisy=noisy,
             autonomous=drive.autonomous,
             drive_period=drive.period,
-            conservative=not (noisy or has_source) and keeps_mass(operator, trials, times),
+            conservative=not (noisy or has_source) and _keeps_mass(operator, trials, times),
             real=operator.real or is_real(operator, times),
             has_source=has_source,
             free_phase=bool(len(symmetries.charges)),
             smooths=_smooths(operator, trials, state, end),
             rates=_rates(operator, trials, state, times),
         )
+
+
+def is_conservative(spec: RunSpec) -> bool:
+    """Try an equation without noise or a drive, where there is no run to give the size of u."""
+    operator = Operator(spec)
+    states = (np.full((spec.equation.fields, 1), size) for size in (1.0, 1e-6, 1e6))
+    with np.errstate(all="ignore"):
+        return all(_keeps_mass(operator, TrialStates(operator, u), [0.0]) for u in states)
 
 
 def _has_source(operator: Operator, trials: TrialStates, times: Sequence[float]) -> bool:
@@ -80,7 +89,7 @@ def _has_source(operator: Operator, trials: TrialStates, times: Sequence[float])
     )
 
 
-def keeps_mass(operator: Operator, trials: TrialStates, times: Sequence[float]) -> bool:
+def _keeps_mass(operator: Operator, trials: TrialStates, times: Sequence[float]) -> bool:
     """Whether Re ∫ conj(u)·F(u) dx = 0, on a tiny rough state and on smooth ones of three sizes."""
     allowed, round_off = criteria.KEPT_MASS + 10 * trials.smooth_skewness(), 0.0
     for build, size in ((trials.rough, 1e-12), *((trials.smooth, each) for each in (1, 0.03, 10))):

@@ -12,6 +12,7 @@ from cglsim.spec.errors import SpecError, located
 from cglsim.spec.initial import InitialNoise
 from cglsim.spec.run import RunSpec
 from cglsim.store.format import RunData
+from cglsim.system.timed_part import sources
 
 _GONE = 1e-3
 _ROUND_OFF = 1e-11  # of max |u|; it allows for a change of grid
@@ -82,7 +83,7 @@ def disturbed(state: np.ndarray, spec: RunSpec) -> np.ndarray:
         natural = ((rate / np.abs(spec.equation.polynomial())) ** (0.5 / np.arange(1, 4))).min()
     state = state.astype(complex)
     for values, seed in zip(state, own, strict=True):
-        if not seed.any() and not spec.is_driven():
+        if not seed.any() and all(source is None for source in sources(spec)):
             seed[...] = min(natural, 1)
         height = np.abs(seed).max()
         # A term may act at any height, so that of the start is taken to be one at which it does.

@@ -12,10 +12,12 @@ from cglsim.compute.machine import blas_on_one_thread
 from cglsim.dynamics import budgets
 from cglsim.dynamics.attractors import GrowthRate, Stability
 from cglsim.dynamics.criteria import REACH
+from cglsim.dynamics.drive import find_drive
 from cglsim.dynamics.equilibria.finding import distance_between
 from cglsim.dynamics.equilibria.solving import solve
 from cglsim.dynamics.equilibria.stability import spectrum_of
 from cglsim.dynamics.symmetries import symmetries_of
+from cglsim.dynamics.trial_states import TrialStates
 from cglsim.jobs.guesses import final_run, given_state
 from cglsim.simulation.running import Run
 from cglsim.spec.errors import SpecError
@@ -29,12 +31,13 @@ if TYPE_CHECKING:
 
 def find_steady_state(run: Run) -> xr.Dataset:
     spec = run.spec
-    if not spec.is_autonomous():
+    if spec.equation.noise or _is_driven(run):
         raise SpecError("with noise, or a term in t, no state is steady", "equation")
     guess, scale = _guess(run)
     with blas_on_one_thread():
         operator = Operator(spec, run.threads)
-        symmetries = symmetries_of(operator, float(np.abs(guess).max()) or 1.0)
+        symmetries = symmetries_of(operator, float(np.abs(guess).max()) or 1.0, spec.time.end)
+        operator.time = spec.time.end
         solution = solve(operator, symmetries, guess, budgets.STEADY_STATE_PRODUCTS)
         frame = solution.at
         if not solution.converged:
@@ -87,6 +90,17 @@ def _warn_of(growth: GrowthRate) -> None:
     else:
         return
     warnings.warn(f"This state is in doubt. {message}", stacklevel=4)
+
+
+def _is_driven(run: Run) -> bool:
+    """Whether F depends on t from the run's end on. Without a run, any formula in t counts."""
+    if not run.spec.timed_trees() or run.initial is not None:
+        return bool(run.spec.timed_trees())
+    operator, time = Operator(run.spec, run.threads), run.spec.time
+    trials = TrialStates(operator, np.ones((operator.shape[0], 1)))
+    with np.errstate(all="ignore"):
+        drive = find_drive(operator, trials, time.end, time.end, time.end / (time.steps or 2**15))
+    return not drive.autonomous
 
 
 def _guess(run: Run) -> tuple[np.ndarray, float]:

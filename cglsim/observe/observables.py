@@ -12,6 +12,7 @@ from cglsim.spec.on_grid import for_grid, values_on_grid
 from cglsim.spec.run import RunSpec
 from cglsim.spec.terms import bound
 from cglsim.store.format import Series
+from cglsim.system.timed_part import sources
 
 _LIT = 0.1  # a place is occupied where |u| is above this share of its peak
 _EDGE = 0.05  # this share of an axis, at each end, is its edge
@@ -24,7 +25,7 @@ class Observer:
 
     def __init__(self, spec: RunSpec) -> None:
         self._spec, self._axes = spec, spec.axes()
-        self.spectra, self._driven = Spectra(spec), spec.is_driven()
+        self.spectra, self._carriers = Spectra(spec), _carriers(spec)
         # What the next sample is compared with.
         self.memory: dict[str, np.ndarray] = {}
 
@@ -72,8 +73,9 @@ class Observer:
         flat = modulus.reshape(len(u), -1)
         marginals = [self._marginal(modulus, k) for k in range(len(self._axes))]
         mass = (marginals[0] * self._axes[0].weights).sum(axis=1)
-        if self._driven:
-            pulse = _above_background(u, modulus)
+        if self._carriers:
+            carrier = self._carriers[number]
+            pulse = _above_background(u if carrier is None else u * carrier.conj(), modulus)
             marginals = [self._marginal(pulse, k) for k in range(len(self._axes))]
         volume = np.prod([axis.weights.sum() for axis in self._axes])
         rows = {
@@ -131,6 +133,23 @@ class Observer:
         first[:] = modulus[-1]
         self.memory[key] = first
         return np.asarray(np.sqrt(moved / spread))
+
+
+def _carriers(spec: RunSpec) -> list[np.ndarray | None]:
+    """For each field the wave exp(iφ(x)) that its background follows, or None for a flat one.
+
+    A source of even strength lends its phase, also to the fields that have none of their own.
+    The list is empty if nothing keeps up a background.
+    """
+
+    def carrier(source: np.ndarray) -> np.ndarray | None:
+        strength = np.abs(source)
+        is_wave = source.ndim and np.ptp(strength) < 1e-9 * strength.max()
+        return (source / strength).astype(spec.dtype) if is_wave else None
+
+    own = sources(spec)
+    fed = [source for source in own if source is not None]
+    return [carrier(fed[0] if source is None else source) for source in own] if fed else []
 
 
 def _above_background(u: np.ndarray, modulus: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 
 from cglsim.space import Axis
 from cglsim.space.differences import Differences
-from cglsim.spec.on_grid import wall_part
+from cglsim.spec.on_grid import diffusion_and_drift, wall_part
 from cglsim.spec.run import RunSpec
 
 _TAIL = 0.75  # modes finer than this share of the finest make the tail
@@ -22,7 +22,7 @@ class Spectra:
     def __init__(self, spec: RunSpec) -> None:
         self._axes = spec.axes()
         self._finest = min(spec.kept_fineness(), 1.0)
-        self._diffusion = np.abs(spec.equation.diffusion())
+        self._diffusion = [np.abs(diffusion_and_drift(spec, n)[0]) for n in range(len(self._axes))]
         self._walls = {n: wall_part(spec, n, 0) for n, axis in enumerate(spec.domain) if axis.walls}
         x = self._axes[0]
         spacings = np.diff(x.nodes)
@@ -54,9 +54,9 @@ class Spectra:
         """The spectral tail, and the error of differences per unit of time, at their worst."""
         with np.errstate(all="ignore"):
             powers = self._powers(fields, slice(None))
-            rates = self._diffusion * sum(
-                power @ axis.truncation / power.sum(axis=1)
-                for axis, power in zip(self._axes, powers, strict=True)
+            rates = sum(
+                diffusion * (power @ axis.truncation) / power.sum(axis=1)
+                for diffusion, axis, power in zip(self._diffusion, self._axes, powers, strict=True)
             )
             tail, rate = np.nan_to_num([self._tails(powers), rates]).max(axis=1)
         return float(tail), float(rate)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
@@ -237,12 +236,6 @@ class Equation(Section):
     def degree(self) -> int:
         """The highest power of |u|² in the nonlinearity, and at least 1."""
         return int(max(np.flatnonzero(self.polynomial().any(axis=0)), default=0)) + 1
-
-    def rate_at(self, peak: float, parameters: Mapping[str, float]) -> float:
-        """How fast the gain, the nonlinearity and the terms act on a state of this height."""
-        rates = np.abs(self.polynomial()) * peak ** np.array([2, 4, 6])
-        own = (terms.rate_at(tree, peak, parameters) for tree in self.term_trees())
-        return float(max(rates.max(), np.abs(self.alpha2).max(), *own))
 
     def is_fractional(self) -> bool:
         return any(power != 1 for power in self.laplacian_power)

@@ -13,12 +13,12 @@ from cglsim.spec.calculus import on_axes, with_products
 from cglsim.spec.expressions import evaluate
 from cglsim.spec.responses import axes_of_response, factors_of
 from cglsim.spec.signs import real_nodes
-from cglsim.spec.trees import Tree
+from cglsim.spec.trees import Tree, values_of
 
 if TYPE_CHECKING:
     from cglsim.spec.run import RunSpec
 
-_TRIAL_MODES, _TRIAL_POINTS, _LOST_MASS = 2, 48, 1e-7
+_FAINT = 1e-7
 
 
 def for_grid(spec: RunSpec, tree: Tree) -> Tree:
@@ -90,28 +90,26 @@ def without_nyquist(spec: RunSpec, values: np.ndarray) -> np.ndarray:
     return values
 
 
-def terms_keep_mass(spec: RunSpec) -> bool:
-    """By trial, on smooth states that vanish at the ends of the axes, of three sizes."""
-    if not spec.equation.term:
-        return True
-    most = 16 * _TRIAL_POINTS if len(spec.shape) == 1 else _TRIAL_POINTS
-    domain = [axis.model_copy(update={"points": min(axis.points, most)}) for axis in spec.domain]
-    coarse = spec.model_copy(update={"domain": tuple(domain)})
-    random, u, weights = np.random.default_rng(0), np.ones(spec.equation.fields, complex), 1.0
-    for axis in coarse.axes():
-        angles = np.pi * (axis.nodes - axis.start) / axis.length
-        waves = np.exp(2j * np.outer(np.arange(-_TRIAL_MODES, _TRIAL_MODES + 1), angles))
-        shapes = random.normal(size=(len(u), len(waves), 2)) @ [1, 1j] @ waves * np.sin(angles) ** 4
-        u = np.stack(
-            [np.multiply.outer(a, b / np.abs(b).max()) for a, b in zip(u, shapes, strict=True)]
-        )
-        weights = np.multiply.outer(weights, axis.quadrature)
-    trees = [for_grid(coarse, tree) for tree in spec.equation.term_trees()]
-    for size, share in ((0.03, 0.13), (1.0, 0.5), (10.0, 0.91)):
-        parts = [
-            values_on_grid(coarse, tree, list(size * u), share * spec.time.end) for tree in trees
-        ]
-        flux = np.stack([own.conj() * part * weights for own, part in zip(u, parts, strict=True)])
-        if not abs(flux.real.sum()) <= _LOST_MASS * np.abs(flux).sum():
-            return False
-    return True
+def diffusion_and_drift(spec: RunSpec, number: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each field's coefficients of ∂² and ∂ along a matrix axis, with those that a term adds.
+
+    A term's are fitted to what it makes of a faint wave. If they vary, that gives their mean.
+    """
+    equation, axis = spec.equation, spec.axes()[number]
+    diffusion, drift = equation.diffusion(), equation.drift() * (number == 0) + 0j
+    trees = [for_grid(spec, tree) for tree in equation.term_trees()]
+    if not any(along == number for along, _ in values_of("slope", *trees)):
+        return diffusion, drift.real
+    assert isinstance(axis, MatrixAxis)
+    wave = _FAINT * np.cos(0.3 * np.arange(axis.points) ** 1.2)
+    shapes = np.transpose([axis.derivative(2) @ wave, axis.derivative(1) @ wave, wave])
+    zero = np.zeros((equation.fields, *spec.shape), complex)
+    for field, tree in enumerate(trees):
+        u = zero.copy()
+        np.moveaxis(u[field], number, -1)[...] = wave
+        change = values_on_grid(spec, tree, list(u)) - values_on_grid(spec, tree, list(zero))
+        lines = np.moveaxis(np.broadcast_to(np.nan_to_num(change), spec.shape), number, -1)
+        fit = np.linalg.lstsq(shapes, lines.reshape(-1, axis.points).mean(axis=0))[0].round(6)
+        diffusion[field] += fit[0]
+        drift[field] += fit[1]
+    return diffusion, drift.real

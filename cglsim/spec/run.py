@@ -20,8 +20,6 @@ from cglsim.spec.expressions import CONSTANTS, COORDINATES, FUNCTIONS, parse
 from cglsim.spec.extras import require_sound_extras
 from cglsim.spec.initial import Initial
 from cglsim.spec.observing import Observables
-from cglsim.spec.on_grid import terms_keep_mass
-from cglsim.spec.symbols import symbol_values
 from cglsim.spec.timing import FINEST_TOLERANCE, Output, Time
 from cglsim.spec.trees import Tree, values_of
 from cglsim.spec.values import OneOrMore, Real, Scope, Section, one_of, to_real
@@ -243,33 +241,6 @@ class RunSpec(Section):
         for axis in reversed(self.axes()):
             density = density @ axis.weights
         return np.asarray(density)
-
-    def is_autonomous(self) -> bool:
-        return not (self.timed_trees() or self.equation.noise)
-
-    def is_driven(self) -> bool:
-        """Whether something feeds a state of 0, away from the walls."""
-        sources = (terms.has_source(tree, self.parameters) for tree in self.equation.term_trees())
-        return bool(self.equation.forcing) or any(sources)
-
-    def is_conservative(self) -> bool:
-        equation = self.equation
-        gains: list[Any] = [
-            equation.alpha1,
-            equation.alpha2,
-            equation.polynomial(),
-            equation.cross_coupling(),
-        ]
-        gains += [self.evaluate(text) for text in equation.potential or ()]
-        wavenumbers = {
-            n: self.axes()[n].wavenumbers for n in equation.symbol_axes(len(self.domain))
-        }
-        gains += [
-            symbol_values(each, wavenumbers, len(self.domain), self.parameters)
-            for each in equation.symbol or ()
-        ]
-        fed = equation.forcing or equation.noise or equation.mass or self.has_wall_values
-        return not (fed or any(np.real(g).any() for g in gains)) and terms_keep_mass(self)
 
     def kept_fineness(self) -> float:
         """Dealiasing keeps the modes below this: a product of p of them cannot fold onto one."""

@@ -10,6 +10,7 @@ from cglsim.methods import METHODS
 from cglsim.space import MatrixAxis
 from cglsim.spec.equation import Equation
 from cglsim.spec.errors import SpecError
+from cglsim.spec.on_grid import diffusion_and_drift
 from cglsim.spec.run import RunSpec
 from cglsim.spec.symbols import symbol_values
 
@@ -55,11 +56,9 @@ def spurious_growth(spec: RunSpec) -> float:
     At a Neumann wall the differences have a pair of complex eigenvalues. Dispersion turns one of
     them towards the right half-plane, and only diffusion holds it back.
     """
-    equation, rate = spec.equation, 0.0
+    rate = 0.0
     for number, axis in enumerate(spec.axes()):
-        for diffusion, drift in zip(
-            equation.diffusion(), equation.drift() * (number == 0), strict=True
-        ):
+        for diffusion, drift in zip(*diffusion_and_drift(spec, number), strict=True):
             # With more diffusion than this the pair is far from the axis, and `eig` can be spared.
             if axis.extent == "bounded" and (drift or diffusion.real < abs(diffusion.imag) / 2):
                 rate = max(rate, axis.eigenvalues(diffusion, drift).real.max())

@@ -65,21 +65,6 @@ def any_state(number: int) -> complex:
     return ANY_PHASE ** (number + 1) * (0.61 + 0.007 * number)
 
 
-def rate_at(tree: Tree, peak: float, parameters: Mapping[str, float]) -> float:
-    change = sketch(tree, parameters, lambda _: peak * ANY_PHASE)
-    with np.errstate(all="ignore"):
-        rate = float(np.abs(change - sketch(tree, parameters, lambda _: 0)) / peak)
-    return rate if math.isfinite(rate) else 0.0
-
-
-def has_source(tree: Tree, parameters: Mapping[str, float]) -> bool:
-    """Whether it may be other than 0 where every field is 0."""
-    line = {name: place * np.geomspace(1e-3, 1e4, 64) for name, place in ANYWHERE.items()}
-    mirrored = line | {name: -line[name] for name in "xyz"}
-    values = (sketch(tree, {**parameters, **where}, lambda _: 0) for where in (line, mirrored))
-    return any(np.nan_to_num(each).any() for each in values)
-
-
 def has_slope_at_zero(tree: Tree, parameters: Mapping[str, float]) -> bool:
     """Not so for sign(u) or abs(u), whatever the chain rule makes of them."""
     sizes = np.array([0, 1e-8, -1e-8, 1e-10])

@@ -119,7 +119,7 @@ class Branching:
         self.tasks: list[BranchTask] = []  # the last stage of each start
 
     def add(self, document: Mapping[str, Any], run: Task, swept: dict[str, Value]) -> None:
-        if not run.spec.is_autonomous():
+        if run.spec.timed_trees() or run.spec.equation.noise:
             raise SpecError("with noise or a term in t, the equation has no steady states")
         kept = {key: document[key] for key in (*_OF_THE_EQUATION, "dealias") if key in document}
         kept["time"] = {"end": 1, "steps": 1}
@@ -128,11 +128,6 @@ class Branching:
         for number, course in enumerate(self.courses):
             with located("track." * number + course.key):
                 starts.append(_start(replace(equations, courses=(course,))))
-        if all(equations(*corner).is_conservative() for corner in _corners(self.courses[:1])):
-            raise SpecError(
-                "the equation loses nothing, so it has a whole family of states at each value, "
-                "and no one branch; add a loss and a gain"
-            )
         stage = functools.partial(
             BranchTask, run.spec, run=run, equations=equations, starts=tuple(starts), swept=swept
         )

@@ -12,10 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from cglsim.spec.calculus import total
+from cglsim.spec.calculus import ZERO, total
 from cglsim.spec.expressions import COORDINATES, NONLOCAL, evaluate, parse
+from cglsim.spec.on_grid import for_grid, values_on_grid
 from cglsim.spec.run import RunSpec
-from cglsim.spec.trees import Tree, nodes, values_of
+from cglsim.spec.trees import Tree, nodes, rewritten, values_of
 
 _FEWEST_TIMES, _MOST_TIMES, _TIMES_AT_ONCE = 2**11, 2**20, 2**13
 _GUESSED_STEPS = 2**15  # of a run with variable steps
@@ -122,6 +123,22 @@ def telling_times(spec: RunSpec, start: float, stop: float, step: float = 0.0) -
     part = TimedPart(spec, 0.61 + 0.07 * np.arange(spec.equation.fields), start, stop)
     times = dense_times(start, stop, step)
     return part.telling_times(times, part(times))
+
+
+def sources(spec: RunSpec) -> list[np.ndarray | None]:
+    """For each field, what feeds a state of 0 away from the walls, when it is strongest; or None.
+
+    Its shape broadcasts to the grid's.
+    """
+    found: list[np.ndarray | None] = [None] * spec.equation.fields
+    trees, zero = sources_and_terms(spec), [np.zeros((), complex)] * len(found)
+    times = telling_times(spec, 0.0, spec.time.end)
+    for field, tree in enumerate(for_grid(spec, tree) for tree in trees):
+        without_walls = rewritten(tree, lambda node: ZERO if node.op == "wall" else None)
+        values = (np.nan_to_num(values_on_grid(spec, without_walls, zero, t)) for t in times)
+        strongest = max(values, key=lambda each: np.abs(each).max())
+        found[field] = strongest if strongest.any() else None
+    return found
 
 
 def _has_time(tree: Tree) -> bool:

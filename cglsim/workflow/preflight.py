@@ -11,6 +11,7 @@ from cglsim.spec.figures import QUANTITIES
 from cglsim.spec.observable_names import MEASUREMENTS, SUMMARIES, observables_of, of_field
 from cglsim.spec.run import RunSpec
 from cglsim.spec.spectrum import require_usable_eigenbasis
+from cglsim.study.branching import Equations
 from cglsim.study.cautions import cautions
 from cglsim.study.study import Study
 
@@ -35,8 +36,23 @@ def preflight(study: Study) -> None:
         if study.trajectory and study.trajectory is not points[0]:
             with located("dynamics"):
                 _try_out(study.trajectory.spec)
+        if study.branch:
+            with located("branch"):
+                _require_losses(study.branch.tasks[0].equations)
         with located("figures"):
             _require_drawable(study)
+
+
+def _require_losses(equations: Equations) -> None:
+    from cglsim.dynamics.properties import is_conservative  # other studies are spared the compiler
+
+    course = equations.courses[0]
+    specs = (equations(course.low + part * (course.high - course.low)) for part in (0.31, 0, 1))
+    if all(spec.points <= _LARGEST_GRID and is_conservative(spec) for spec in specs):
+        raise SpecError(
+            "the equation loses nothing, so it has a whole family of states at each value, "
+            "and no one branch; add a loss and a gain"
+        )
 
 
 def _require_drawable(study: Study) -> None:

@@ -12,6 +12,7 @@ import cglsim
 from cglsim.jobs.records import current_record
 from cglsim.jobs.worker import Worker
 from cglsim.study.study import load_study
+from cglsim.workflow.preflight import preflight
 from tests.support import axis, command, planned, small, tabulated, write
 
 KEY = "equation.alpha2"
@@ -141,7 +142,7 @@ def test_a_start_that_is_not_steady_is_refused(changes, message, tmp_path):
         ({"parameters": {"a": 1}, "branch": {"parameters.a": {"from": 0, "to": 2}}}, "not change"),
         (
             {
-                "equation": {"beta1": 1, "beta3": 1},
+                "equation": {"beta1": 1, "beta3": 1, "forcing": 0},
                 "branch": {"equation.beta3": {"from": 0, "to": 2}},
             },
             "loses nothing",
@@ -152,7 +153,7 @@ def test_a_start_that_is_not_steady_is_refused(changes, message, tmp_path):
 )
 def test_slips_are_refused(changes, message, tmp_path):
     with pytest.raises(cglsim.SpecError, match=message):
-        load_study(write(tmp_path / "s.yaml", STUDY | changes))
+        preflight(load_study(write(tmp_path / "s.yaml", STUDY | changes)))
 
 
 @pytest.mark.slow

@@ -110,30 +110,6 @@ def test_a_spec_reads_back_and_knows_its_parameters():
     assert set(spec.used_parameters()) == set("abcf")
 
 
-@pytest.mark.parametrize(
-    ("added", "conservative", "driven"),
-    [
-        (
-            {"term": "1j*u/(1 + abs(u)^2) + dx(abs(u)^2*u)", "symbol": "1j*k^3", "detuning": 1},
-            True,
-            False,
-        ),
-        ({"term": ["1j*v", "1j*u"], "fields": 2}, True, False),
-        ({"term": "1j*u - 1e-4*u*abs(u)^2"}, False, False),
-        ({"term": "exp(-(x - 10)^2)"}, False, True),
-        ({"symbol": "-1e-6*k^4"}, False, False),
-    ],
-)
-def test_what_a_term_does_to_the_mass(added, conservative, driven):
-    spec = read({"beta1": 1} | added, domain=[axis(64)])
-    assert (spec.is_conservative(), spec.is_driven()) == (conservative, driven)
-
-
-def test_a_terms_rate_is_the_built_in_ones():
-    own = read({"term": "-p*abs(u)^2*u + 5"}, parameters={"p": 3}).equation
-    assert own.rate_at(2, {"p": 3}) == pytest.approx(read({"alpha3": -3}).equation.rate_at(2, {}))
-
-
 def test_a_prerun_inherits_what_is_its_fields_own():
     initial = {"prerun": {"initial": {"expression": 1}, "time": {"end": 1, "steps": 1}}}
     equation = CUBIC | {"fields": 2, "detuning": [1, 2], "term": ["u", "v²*conj(v)"]}

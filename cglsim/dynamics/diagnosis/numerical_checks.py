@@ -140,12 +140,13 @@ def sampling_of_the_start(facts: Facts) -> Advice | None:
 
 def sampling_of_the_terms(facts: Facts) -> Advice | None:
     """A potential or a term acts on the state, so it cannot be resolved better than that is."""
-    for key in ("potential", "forcing", "term"):
-        if key not in facts.evidence.sampling:
+    keys = {"potential": "potential", "forcing": "forcing", "term": "term", "source": "term"}
+    for part, key in keys.items():
+        if part not in facts.evidence.sampling:
             continue
-        error, factor = facts.evidence.sampling[key]
+        error, factor = facts.evidence.sampling[part]
         allowed = facts.trust.spectral_tail
-        if key != "forcing":
+        if part in ("potential", "term"):
             allowed = max(allowed, _tail_of_the_run(facts))
         if error > criteria.LEEWAY_OF_A_TERM * allowed:
             return Advice(
