@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import cglsim
+from cglsim.store.format import FORMAT_VERSION
 from tests.support import distance, snakemake
 
 
@@ -76,7 +77,7 @@ def test_a_store_that_has_been_corrected_is_kept_beside_the_new_one(work):
     for name in ("plain", "trapped"):
         store = shutil.copytree(work / "results" / name / "trajectory.zarr", work / f"{name}.zarr")
         run = cglsim.simulate(work / "studies" / f"{name}.yaml", store=store)
-        assert run.attrs["format_version"] == {"plain": 1, "trapped": 2}[name]
+        assert run.attrs["format_version"] == {"plain": 1, "trapped": FORMAT_VERSION}[name]
         assert run.attrs["step_error"] < 1e-3
     assert cglsim.open_run(work / "trapped.superseded.zarr").attrs["format_version"] == 1
     assert not (work / "plain.superseded.zarr").exists()
