@@ -121,6 +121,7 @@ class Unknown:
     why: Why
     detail: str = ""  # a clause that says what was seen, such as "it comes to rest after the end"
     exponents: Exponents | None = None  # if the motion was followed
+    keeps_decaying: bool = True  # False if a run that seemed to decay was not seen to go on so
     kind: Literal["unknown"] = "unknown"
 
 

@@ -48,6 +48,8 @@ HUGE_GRID = 2**19
 FIRST_STEPS = 64
 # Chaos is followed until its exponent has this relative standard error.
 PRECISION = 0.15
+# A torus is followed until its averages agree to this fraction of what is required.
+TORUS_AT_ONCE = 0.1
 
 # Cycles
 
@@ -97,7 +99,3 @@ class Budget:
             least_time=min(max(duration / 8, LEAST_WORK / step_work * step), time / 4),
             shooting_steps=max(SHOOTING_PER_STEP * steps, GRANTED_SHOOTING / step_work),
         )
-
-    def floquet_products(self, steps_per_period: int) -> int:
-        affordable = self.shooting_steps / (2 * steps_per_period)
-        return int(min(max(affordable, PRODUCTS_FOR_A_CROWD), MOST_FLOQUET_PRODUCTS))

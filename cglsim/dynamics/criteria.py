@@ -117,7 +117,7 @@ STANDARD_ERRORS = 3
 # On a torus the growth in the last half of the time is less than this. Shear alone gives ln 2.
 NO_GROWTH = 1
 # There the smooth averages over two stretches agree to this fraction of the motion.
-SAME_AVERAGE = 2e-4
+SAME_AVERAGE = 2e-3
 # The window shows the followed motion if its means are within this many standard deviations,
 TYPICAL_MEAN = 2
 # and if neither scatters this many times more than the other.

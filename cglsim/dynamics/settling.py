@@ -12,8 +12,8 @@ import numpy as np
 
 from cglsim.dynamics import criteria
 from cglsim.dynamics.attractors import Attractor, Chaos, Cycle, Equilibrium, Stability
-from cglsim.dynamics.candidates import is_calming
 from cglsim.dynamics.diagnosis.features import Features, summarise
+from cglsim.dynamics.equilibria.search import is_calming
 from cglsim.dynamics.examining import examine
 from cglsim.simulation.loop import Settling
 from cglsim.spec.run import RunSpec

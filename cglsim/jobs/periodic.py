@@ -64,14 +64,15 @@ def find_periodic_orbit(run: Run, period: float | None) -> xr.Dataset:
 def _sought(system: DynamicalSystem, u: np.ndarray, end: float) -> ClosedOrbit:
     """Follow the run until a close return leads to an orbit, whether or not that is stable."""
     budget = budgets.Budget.for_run(end, system.step, system.points + OVERHEAD_POINTS)
-    history, search = History(system, u, end), CycleSearch(system, 4 * budget.shooting_steps)
+    history, search = History(system, u, end), CycleSearch(system, u, 4 * budget.shooting_steps)
     duration = budgets.FIRST_STEPS * system.step
     while history.duration < budget.time and history.run.work < budget.work:
         if not history.extend(max(history.duration, duration), economical=False):
             break
         returns = history.close_returns()
-        for closed in search.orbits(history.u, history.run.time, returns, thorough=True):
-            return closed
+        found = search.new_candidates(history.u, history.run.time, returns, thorough=True)
+        if candidate := next(found, None):
+            return candidate.closed
     raise SpecError(
         f"no periodic orbit was found, though the run was followed to t = {history.run.time:.4g}. "
         "If it is steady, use `steady_state`; otherwise run for longer, or give a `period`"

@@ -55,7 +55,6 @@ CHECKS: list[tuple[Doubt, Callable[[Facts], Advice | None]]] = [
     (Doubt.UNCLASSIFIED, physical_checks.unconfirmed_stability),
     (Doubt.UNCLASSIFIED, physical_checks.unproved_motion),
     (Doubt.UNCLASSIFIED, physical_checks.differing_fields),
-    (Doubt.UNCLASSIFIED, physical_checks.faint_chaos),
 ]
 
 

@@ -7,7 +7,7 @@ import json
 import math
 from typing import Any
 
-from cglsim.dynamics.attractors import Chaos, Cycle, Equilibrium, Exponents, GrowthRate, Torus
+from cglsim.dynamics.attractors import Cycle, Equilibrium, Exponents, GrowthRate, Unknown
 from cglsim.dynamics.diagnosis.features import Features, summarise
 from cglsim.dynamics.diagnosis.regimes import Regime, agreed, regime_of, shapes_of
 from cglsim.dynamics.evidence import Evidence
@@ -74,7 +74,8 @@ class Facts:
         if isinstance(self.attractor, Cycle):
             return summary(self.attractor.greatest_masses)
         features = summary()
-        if isinstance(self.attractor, Torus | Chaos) and all(field.decayed for field in features):
+        lasts = not (isinstance(self.attractor, Unknown) and self.attractor.keeps_decaying)
+        if lasts and all(field.decayed for field in features):
             # A motion that lasts is not 0, however far below the start it is.
             return summary([math.inf] * len(features))
         return features

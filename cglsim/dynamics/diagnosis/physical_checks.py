@@ -214,17 +214,3 @@ def differing_fields(facts: Facts) -> Advice | None:
     pairs = zip(facts.features, facts.regimes, strict=True)
     each = listed([f"{field.field} is `{regime}`" for field, regime in pairs])
     return Advice(f"The fields differ: {each}.", otherwise="No setting gives them one name.")
-
-
-def faint_chaos(facts: Facts) -> Advice | None:
-    """Chaos is uniform only if |u| is flat to round-off. Otherwise it is weak turbulence."""
-    if not isinstance(facts.attractor, Chaos):
-        return None
-    contrast = max((field.contrast.max() for field in facts.alive if field.flat), default=0)
-    if not contrast > criteria.EXACTLY_FLAT:
-        return None
-    seen = (
-        f"It is chaotic, and |u| counts as flat only since it varies by just {percent(contrast)}."
-    )
-    lower = Remedy("lower that threshold", {"regimes.flat": float(f"{contrast / 10:.1g}")})
-    return Advice(seen, [lower])

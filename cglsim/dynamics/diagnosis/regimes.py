@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from enum import StrEnum
 
+from cglsim.dynamics import criteria
 from cglsim.dynamics.attractors import Attractor, Equilibrium, Unknown, Why
 from cglsim.dynamics.diagnosis.features import Features
 from cglsim.dynamics.properties import Properties
@@ -36,8 +37,8 @@ class Shape(StrEnum):
 _KINDS = ("equilibrium", "cycle", "torus", "chaos")
 _TABLE = {
     Shape.ZERO:      "decayed             decayed            decayed            decayed",
-    Shape.UNIFORM:   "uniform             oscillating        oscillating        uniform",
-    Shape.WAVE:      "plane_wave          oscillating        oscillating        plane_wave",
+    Shape.UNIFORM:   "uniform             oscillating        oscillating        phase_turbulence",
+    Shape.WAVE:      "plane_wave          oscillating        oscillating        phase_turbulence",
     Shape.LOCALISED: "stationary_soliton  pulsating_soliton  pulsating_soliton  pulsating_soliton",
     Shape.EXTENDED:  "frozen              oscillating        oscillating        phase_turbulence",
     Shape.DEFECTS:   "frozen              oscillating        oscillating        defect_turbulence",
@@ -91,7 +92,7 @@ def regime_of(
     if shape == Shape.DEFECTS and field.fixed_defects:
         # Between the cells of a glass of spirals, the defects never quite come to rest.
         steady = field.variation("mass") < field.rules.steady
-        return Regime.FROZEN if steady else Regime.UNDECIDED
+        return Regime.FROZEN if steady and not _may_be_more(attractor) else Regime.UNDECIDED
     if not is_unexamined(attractor):
         return Regime.UNDECIDED
     if field.flat or field.still:
@@ -101,6 +102,13 @@ def regime_of(
     if shape == Shape.LOCALISED and not field.oscillating:
         return Regime.UNDECIDED
     return REGIMES["chaos", shape]
+
+
+def _may_be_more(unknown: Unknown) -> bool:
+    """Whether the following gave a sign of chaos, or of a cycle, that it could not prove."""
+    exponents = unknown.exponents
+    growing = exponents and exponents.values[0] > criteria.STANDARD_ERRORS * exponents.errors[0]
+    return bool(growing) or unknown.why == Why.NO_CONVERGENCE
 
 
 def agreed(regimes: Sequence[Regime]) -> Regime:

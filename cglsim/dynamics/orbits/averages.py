@@ -55,13 +55,13 @@ def smooth_mean(values: np.ndarray) -> np.ndarray:
     return np.asarray(weights @ values / weights.sum())
 
 
-def is_regular(earlier: np.ndarray, later: np.ndarray) -> bool:
+def is_regular(earlier: np.ndarray, later: np.ndarray, tolerance: float) -> bool:
     """Return whether two stretches of invariants have the same smooth means and variances."""
     centre = smooth_mean(later)
     before, after = (smooth_mean(((each - centre) ** 2).sum(axis=1)) for each in (earlier, later))
     shift = np.linalg.norm(smooth_mean(earlier) - centre)
-    same_mean = shift <= criteria.SAME_AVERAGE * math.sqrt(after)
-    return bool(same_mean and abs(before - after) <= criteria.SAME_AVERAGE * after)
+    same_mean = shift <= tolerance * math.sqrt(after)
+    return bool(same_mean and abs(before - after) <= tolerance * after)
 
 
 def is_stationary(values: np.ndarray) -> bool:

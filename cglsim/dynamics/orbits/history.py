@@ -103,20 +103,20 @@ class History:
         lasts = since_kick and averages.exponent_lasts(*_growths(since_kick), criteria.CHAOS_PROVED)
         return bool(lasts) and self.seems_chaotic()
 
-    def is_regular(self) -> bool:
+    def is_regular(self, tolerance: float) -> bool:
         """Return whether the disturbance stays small, and the smooth averages have converged."""
-        recent = self._stretches[self._comparable_from :][-2:]
+        recent = self._stretches[self._comparable_from :]
         if self.was_kicked or len(recent) < 2:
             return False
-        earlier, later = recent
+        earlier, later = sorted(recent, key=lambda each: each.duration)[-2:]
         growth = averages.smooth_mean(later.growths[:, 0]) * later.durations.size
         if abs(growth) > criteria.NO_GROWTH:
             return False
-        return averages.is_regular(earlier.invariants, later.invariants)
+        return averages.is_regular(earlier.invariants, later.invariants, tolerance)
 
     def regular_exponent(self) -> Exponents:
         """Return the exponent of a regular motion, which is 0 within what its duration resolves."""
-        later = self._stretches[-1]
+        later = max(self._stretches, key=lambda each: each.duration)
         value = float(averages.smooth_mean(later.growths[:, 0] / later.durations))
         return Exponents([value], [1 / later.duration], later.duration, self.steepest_rise())
 
@@ -141,6 +141,12 @@ class History:
         masses = np.concatenate([each.masses.sum(axis=1) for each in self._stretches[-3:]])
         changes = np.diff(masses[:: max(masses.size // 64, 1)])
         return bool((changes > 0).all() or (changes < 0).all())
+
+    def decays(self) -> bool:
+        """Return whether the greatest mass has fallen from each stretch to the next."""
+        masses = [each.masses.sum(axis=1).max() for each in self._stretches[-3:]]
+        first = self._stretches[0].masses.sum(axis=1).max()
+        return bool(masses[-1] <= criteria.CALMING * first and (np.diff(masses) <= 0).all())
 
     def has_defects(self, fields: Sequence[int]) -> bool:
         """Return whether a field had a zero in the time that the exponent is averaged over."""

@@ -1,14 +1,18 @@
-"""Tries the periods that close returns propose, until Newton's method closes an orbit."""
+"""Seeks the cycle that a run is coming to, by trying the periods that its close returns propose."""
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from cglsim.dynamics import budgets, criteria
-from cglsim.dynamics.orbits.cycles import ClosedOrbit, pass_from, with_least_period
+from cglsim.dynamics.attractors import Cycle, Equilibrium
+from cglsim.dynamics.candidates import Candidate
+from cglsim.dynamics.diagnosis.features import Features
+from cglsim.dynamics.orbits.cycles import ClosedOrbit, measure_cycle, pass_from, with_least_period
 from cglsim.dynamics.orbits.recurrence import Return
 from cglsim.dynamics.orbits.shooting import Allowance, Orbit, close
 from cglsim.dynamics.orbits.system import DynamicalSystem
@@ -18,17 +22,30 @@ _PASSES_OF_A_LOOK = 3  # to measure a return error, a drift and an excursion
 
 
 class CycleSearch:
-    def __init__(self, system: DynamicalSystem, most_steps: float) -> None:
-        self._system, self.allowance = system, Allowance(most_steps)
+    def __init__(self, system: DynamicalSystem, final: np.ndarray, most_steps: float) -> None:
+        """`final` is the run's last state, and `most_steps` bounds all the shooting."""
+        self._system, self._final, self._most_steps = system, final, most_steps
+        self._allowance = Allowance(most_steps)
+        self.candidates: list[CycleCandidate] = []
         self._tried: list[Return] = []
         # A lag after which the state returns all but exactly, and whose orbit would not close.
         self.unclosed: float | None = None
 
-    def orbits(
+    def new_candidates(
         self, u: np.ndarray, time: float, returns: Sequence[Return], thorough: bool = False
-    ) -> Iterator[ClosedOrbit]:
+    ) -> Iterator[CycleCandidate]:
         """Yield the orbits that close from u. To be `thorough` is to try a poor return too."""
-        returns = self._possible(returns)
+        for closed in self._orbits(u, time, self._possible(u, time, returns), thorough):
+            if not any(each.is_same_as(closed) for each in self.candidates):
+                affordable = self._most_steps / (2 * closed.orbit.steps)
+                limits = budgets.PRODUCTS_FOR_A_CROWD, budgets.MOST_FLOQUET_PRODUCTS
+                products = int(np.clip(affordable, *limits))
+                self.candidates.append(CycleCandidate(self._final, closed, products))
+                yield self.candidates[-1]
+
+    def _orbits(
+        self, u: np.ndarray, time: float, returns: Sequence[Return], thorough: bool
+    ) -> Iterator[ClosedOrbit]:
         shortest = min(returns, default=None)
         for each in returns:
             improving = each.miss < min(each.earlier_miss / 2, budgets.PROMISING_RETURN)
@@ -36,11 +53,11 @@ class CycleSearch:
             if not (hopeful or each.miss <= criteria.NEARLY_BACK) or self._was_tried(each):
                 continue
             guess = pass_from(self._system, u, time, each.lag)
-            if self.allowance.steps < budgets.PASSES_OF_A_HOPE / 4 * guess.steps:
+            if self._allowance.steps < budgets.PASSES_OF_A_HOPE / 4 * guess.steps:
                 if each.miss <= criteria.EXACT_RETURN:
                     self.unclosed = each.lag
                 continue
-            self.allowance.steps -= _PASSES_OF_A_LOOK * guess.steps
+            self._allowance.steps -= _PASSES_OF_A_LOOK * guess.steps
             error = guess.return_error / self._yardstick(guess)
             # A small error in a long lag is a large one in the state, which Newton's method mends.
             exact = max(each.miss / 3, error / 30) <= criteria.EXACT_RETURN
@@ -53,18 +70,21 @@ class CycleSearch:
             elif error <= criteria.EXACT_RETURN / 10:
                 self.unclosed = each.lag
 
-    def _possible(self, returns: Sequence[Return]) -> list[Return]:
+    def _possible(self, u: np.ndarray, time: float, returns: Sequence[Return]) -> list[Return]:
         """Under a drive, a period is a multiple of the drive's."""
         system = self._system
         if system.autonomous:
             return list(returns)
         if not (drive := system.drive_period):
             return []
-        laps = (max(round(each.lag / drive), 1) for each in returns)
-        return [
+        # The drive's own period needs no proposal, and a state at rest would make none.
+        once = pass_from(system, u, time, drive)
+        miss = once.return_error / self._yardstick(once)
+        laps = (round(each.lag / drive) for each in returns)
+        return [Return(drive, miss, math.inf)] + [
             each._replace(lag=count * drive)
             for each, count in zip(returns, laps, strict=True)
-            if abs(each.lag / drive - count) < budgets.PROMISING_RETURN
+            if count > 1 and abs(each.lag / drive - count) < budgets.PROMISING_RETURN
         ]
 
     def _was_tried(self, each: Return) -> bool:
@@ -82,13 +102,67 @@ class CycleSearch:
 
     def _closed(self, guess: Orbit, exact: bool) -> ClosedOrbit | None:
         passes = budgets.PASSES_OF_AN_EXACT_RETURN if exact else budgets.PASSES_OF_A_HOPE
-        granted = min(self.allowance.steps, passes * guess.steps)
+        granted = min(self._allowance.steps, passes * guess.steps)
         allowance = Allowance(granted)
         solution = close(guess, allowance, criteria.REACH * self._yardstick(guess))
-        self.allowance.steps -= granted - allowance.steps
+        self._allowance.steps -= granted - allowance.steps
         if not solution.converged or has_collapsed(solution.at):
             return None
         return with_least_period(solution.at)
+
+
+class CycleCandidate(Candidate):
+    def __init__(self, final: np.ndarray, closed: ClosedOrbit, most_products: int) -> None:
+        self.closed, self._most_products = closed, most_products
+        self.on_it = criteria.STILL if closed.is_at_rest else criteria.EXACT_RETURN
+        super().__init__(closed.orbit.system, final)
+
+    def distance(self, u: np.ndarray) -> float:
+        orbit = self.closed.orbit
+        size = orbit.size if self.closed.is_at_rest else orbit.excursion
+        return float(np.linalg.norm(self.closed.nearest(u)[0])) / size
+
+    def is_same_as(self, other: ClosedOrbit) -> bool:
+        same_period = math.isclose(other.orbit.period, self.closed.orbit.period, rel_tol=1e-5)
+        return same_period and self.distance(other.orbit.u) <= self.on_it
+
+    def fills_the_window(self, features: Sequence[Features]) -> bool:
+        """Chaos is full of long unstable cycles, so the masses must follow this one in phase."""
+        times, masses = features[0].times, self.closed.masses
+        if self.closed.orbit.period > features[0].all_times[-1]:
+            return False
+        expected = self.closed.masses_at(self.closed.nearest(self.final)[1] + times - times[-1])
+        misses = np.abs([field["mass"] for field in features] - expected)
+        allowed = criteria.IN_PHASE * np.ptp(masses, axis=0).max() + criteria.CALM * masses.max()
+        return bool(self.closed.is_at_rest or misses.max() <= allowed)
+
+    @functools.cached_property
+    def record(self) -> Equilibrium | Cycle:
+        distance = float(np.abs(self.closed.nearest(self.final)[0]).max()) / self.closed.peak
+        cycle = measure_cycle(self.closed, self._most_products).record(distance)
+        return _at_rest(cycle, self.closed) if self.closed.is_at_rest else cycle
+
+
+def _at_rest(cycle: Cycle, closed: ClosedOrbit) -> Equilibrium:
+    """A drive may leave a state as it is, as a parametric one does with 0."""
+    orbit = closed.orbit
+    moduli = np.abs(orbit.u).reshape(len(orbit.u), -1)
+    exponents = np.log(np.reshape(cycle.multipliers, (-1, 2)) @ [1, 1j]) / cycle.period
+    # One step turns the phase by less than half a turn, which a whole period need not.
+    overlaps = (orbit.u.conj() * orbit.advanced(orbit.u, 0, 1)).reshape(len(orbit.u), -1).sum(1)
+    rough, turns = np.angle(overlaps) * orbit.steps, -orbit.system.symmetries.turns(orbit.closing)
+    turns += 2 * np.pi * np.round((rough - turns) / (2 * np.pi))
+    return Equilibrium(
+        growth=cycle.growth,
+        eigenvalues=[(z.real, z.imag) for z in exponents.tolist()],
+        distance=cycle.distance,
+        residual=cycle.residual,
+        masses=cycle.greatest_masses,
+        flat=(np.ptp(moduli, axis=1) <= criteria.STILL * moduli.max(axis=1)).tolist(),
+        frequencies=np.where(abs(turns) > criteria.STILL, turns / cycle.period, 0.0).tolist(),
+        speeds=cycle.speeds,
+        symmetry_modes=len(orbit.system.symmetry_modes(orbit.u)[0]),
+    )
 
 
 def has_collapsed(orbit: Orbit) -> bool:

@@ -1,0 +1,185 @@
+"""Seeks the equilibrium that a run is coming to, and asks its samples whether it does."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from cglsim.dynamics import criteria
+from cglsim.dynamics.attractors import Equilibrium, Stability
+from cglsim.dynamics.candidates import Candidate
+from cglsim.dynamics.diagnosis.features import Features
+from cglsim.dynamics.equilibria.blocks import nearest_wave
+from cglsim.dynamics.equilibria.finding import (
+    FoundEquilibrium,
+    find_equilibrium,
+    relative_residual,
+)
+from cglsim.dynamics.orbits.system import DynamicalSystem
+from cglsim.observe.spectra import Spectra
+
+_UNDERFLOW = 1e-30
+_CALMER = 10  # Newton's method is tried again once the residual has fallen by this factor
+
+
+class EquilibriumSearch:
+    def __init__(
+        self, system: DynamicalSystem, final: np.ndarray, features: Sequence[Features]
+    ) -> None:
+        self._system, self._final, self._features = system, final, features
+        self._end = float(features[0].all_times[-1])
+        self._is_flat = all(field.flat or field.decayed for field in features)
+        self._has_tried = False
+        self._last_residual = self._residual(final)
+        self.candidates: list[EquilibriumCandidate] = []
+
+    def at_the_end(self, conservative: bool) -> Equilibrium | None:
+        """Decide without a further step, if the samples show the run's way to an equilibrium."""
+        features = self._features
+        early, middle, late = activity(features)
+        slow = self._last_residual * self._end <= criteria.REACH
+        if slow or self._is_flat or late < middle < early or is_calming(features):
+            self._try(self._final)
+        if not self.candidates:
+            return None
+        candidate = self.candidates[0]
+        distance = candidate.distances[0]
+        if candidate.is_reached() and not late > criteria.REACH:
+            return candidate.record
+        if conservative:
+            # Nothing would bring the run any closer, so it must all but sit on it.
+            return candidate.record if distance <= criteria.NEAR / 10 else None
+        # The phase of a wave evens out only by diffusion, long after its modulus has.
+        wave = self._is_flat and distance <= criteria.REACH and not candidate.is_zero
+        if not (candidate.is_near or (wave and all(candidate.record.flat))):
+            return None
+        rate = candidate.record.growth.value
+        if candidate.is_unstable:
+            resting = is_calming(features) and early <= criteria.NEAR
+            leaving = rate * self._end < criteria.TIME_TO_SATURATE
+            return candidate.record if resting or leaving else None
+        bound = is_calming(features, min(rate, 0)) or candidate.is_in_linear_regime()
+        return candidate.record if bound else None
+
+    def consider(self, u: np.ndarray, is_still: bool) -> None:
+        """Try Newton's method from a later state, if that is much calmer than the last."""
+        residual = self._residual(u)
+        if residual <= self._last_residual / _CALMER or (is_still and not self._has_tried):
+            self._last_residual = residual
+            self._try(u)
+
+    def try_at_last(self) -> None:
+        """Try from the run's end, if that seemed too restless, but nothing else was found."""
+        if not (self._has_tried or activity(self._features).max() > criteria.REACH):
+            self._try(self._final)
+
+    def _try(self, u: np.ndarray) -> None:
+        system, self._has_tried = self._system, True
+        if not system.autonomous:
+            return
+        found = find_equilibrium(system.operator, system.symmetries, u, scale=system.scale)
+        if found is None and self._is_flat:
+            # A slow modulation of the phase is nonlinear long after the modulus has evened out.
+            wave = nearest_wave(system.symmetries, u)
+            found = find_equilibrium(system.operator, system.symmetries, wave, scale=system.scale)
+        if found and all(each.distance(found.state) > each.on_it for each in self.candidates):
+            self.candidates.append(EquilibriumCandidate(system, self._final, self._end, found))
+
+    def _residual(self, u: np.ndarray) -> float:
+        """Return how fast u changes, beyond turning and travelling, over the run's greatest |u|."""
+        system = self._system
+        if not system.autonomous:
+            return math.nan
+        rate = relative_residual(system.operator, system.symmetries, u)
+        return float(rate * np.abs(u).max() / system.scale)
+
+
+class EquilibriumCandidate(Candidate):
+    def __init__(
+        self, system: DynamicalSystem, final: np.ndarray, time: float, found: FoundEquilibrium
+    ) -> None:
+        self._found, self._time = found, time
+        self._size = float(np.abs(found.state).max()) or system.scale
+        # However far below its start a run is, it may be on something other than 0.
+        self.on_it = criteria.STILL / 10 if found.state.any() else _UNDERFLOW
+        super().__init__(system, final)
+
+    @property
+    def is_zero(self) -> bool:
+        return not self._found.state.any()
+
+    def distance(self, u: np.ndarray) -> float:
+        return self.system.symmetries.distance(u, self._found.state) / self._size
+
+    def fills_the_window(self, features: Sequence[Features]) -> bool:
+        return not activity(features)[1:].max() > criteria.REACH
+
+    def is_reached(self) -> bool:
+        """Return whether the run ended on it, but for the ripple of travelling over the nodes."""
+        distance = self.distances[0]
+        if distance <= self.on_it:
+            return True
+        tail = Spectra(self.system.operator.spec).resolution(self.final)[0]
+        ripple = min(criteria.RIPPLE_PER_TAIL * tail, criteria.NEAR)
+        return distance <= ripple and any(self.record.speeds)
+
+    def is_in_linear_regime(self) -> bool:
+        """Return whether the run ended so near that the nonlinear terms cannot outweigh the decay.
+
+        Their rate is measured by the second difference of F, from the equilibrium to the run's end.
+        """
+        operator, state, growth = self.system.operator, self._found.state, self.record.growth
+        offset = self.system.symmetries.aligned(self.final, state) - state
+        at, halfway, away = (operator(state + part * offset, self._time) for part in (0, 0.5, 1))
+        rate = 2 * np.abs(away - 2 * halfway + at).max() / np.abs(offset).max()
+        weak = rate <= -criteria.WEAK_NONLINEARITY * (growth.value + growth.error)
+        return bool(growth.stability is Stability.STABLE and weak)
+
+    @functools.cached_property
+    def record(self) -> Equilibrium:
+        record = dataclasses.replace(self._found.record(), distance=self.distances[0])
+        if any(record.speeds) or not self.system.operator.spec.time.steps:
+            return record
+        return dataclasses.replace(record, frequency_error=self._frequency_error(record))
+
+    def _frequency_error(self, record: Equilibrium) -> float | None:
+        """Return how much faster or slower the run's steps turn the phase than the equation."""
+        system, steps, frequencies = self.system, 4, np.array(record.frequencies)
+        later = system.flow.advanced(self.final, self._time, system.step, steps)
+        overlaps = (self.final.conj() * later).reshape(len(later), -1).sum(axis=1)
+        angles = np.angle(overlaps * np.exp(-1j * frequencies * steps * system.step))
+        error = float(np.abs(angles[frequencies != 0]).max(initial=0) / (steps * system.step))
+        return error if math.isfinite(error) else None
+
+
+def activity(features: Sequence[Features]) -> np.ndarray:
+    """Return how much the masses and the peaks vary in each of the run's last three eighths.
+
+    It is NaN if the run has too few samples to tell.
+    """
+    length = features[0].all_times.size // 8
+    if length < 2:
+        return np.full(3, math.nan)
+    total = np.zeros(3)
+    for name in ("mass", "max_abs"):
+        series = np.array([field.whole_run(name) for field in features])
+        # What decays is measured against what it was, or it would never be seen to calm down.
+        dying = (series[:, -1] < series[:, -3 * length] / 2).all()
+        size = series.max() if dying else series[:, -3 * length :].max()
+        ranges = np.ptp(series[:, -3 * length :].reshape(len(series), 3, length), axis=2)
+        total += ranges.sum(axis=0) / (size or 1)
+    return total
+
+
+def is_calming(features: Sequence[Features], rate: float = 0.0) -> bool:
+    """Return whether the samples have stopped varying, or calm down about at this decay rate."""
+    early, middle, late = activity(features)
+    if late <= criteria.STILL / 1000:
+        return True
+    expected = math.exp(max(rate * features[0].all_times[-1] / 8, -2))
+    allowed = min(expected, criteria.CALMING)
+    return bool(late < middle < early and late <= allowed * early and late <= criteria.REACH)
