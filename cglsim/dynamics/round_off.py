@@ -21,7 +21,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cglsim.dynamics import budgets, criteria
-from cglsim.dynamics.attractors import Attractor, Chaos
+from cglsim.dynamics.attractors import Attractor, Chaos, Unknown
 from cglsim.dynamics.evidence import RoundOffSeed
 from cglsim.dynamics.invariant_subspaces import (
     Map,
@@ -55,10 +55,12 @@ def round_off_seed(
     """`step` is the length of the run's steps, and `attractor` is what it was found to end on."""
     if properties.noisy or run.attrs.get("diverged_at") == 0:
         return None
-    chaotic = isinstance(attractor, Chaos)
+    may_be_chaos = isinstance(attractor, Chaos | Unknown)
     replay = _Replay(spec, run, operator, max(properties.rates, default=0.0), step)
     # What erupts in an empty region is neither real nor symmetric, so that is asked first.
-    return _in_empty_region(replay) or _in_imaginary_part(replay) or _in_symmetry(replay, chaotic)
+    return (
+        _in_empty_region(replay) or _in_imaginary_part(replay) or _in_symmetry(replay, may_be_chaos)
+    )
 
 
 class _Replay:
@@ -197,7 +199,7 @@ def _keeps_growing(replay: _Replay) -> bool:
     return False
 
 
-def _in_symmetry(replay: _Replay, chaotic: bool) -> RoundOffSeed | None:
+def _in_symmetry(replay: _Replay, may_be_chaos: bool) -> RoundOffSeed | None:
     spec, start, tolerance = replay.spec, replay.start, _tolerance(replay)
     noises = [entry.noise.amplitude if entry.noise else 0.0 for entry in spec.initial or ()]
     if len(start) == 1 and max(noises, default=0.0) > 10 * tolerance * np.abs(start).max():
@@ -216,7 +218,7 @@ def _in_symmetry(replay: _Replay, chaotic: bool) -> RoundOffSeed | None:
         kept and replay.survives_in(kept) if replay.diverged else any(map(replay.has_left, kept))
     ):
         return None
-    if chaotic and _is_chaotic_within(replay, kept):
+    if may_be_chaos and not replay.diverged and _is_chaotic_within(replay, kept):
         return None  # then round-off chose the trajectory, as in any chaos, but not the regime
     return RoundOffSeed("symmetry", replay.time_of_leaving(kept))
 
