@@ -1,8 +1,14 @@
 PYTHON ?= python3
 VENV := .venv
+LOWEST := .venv-lowest
+# Between them these use every dependency, and each of Snakemake's internals that the workflow does.
+LOWEST_TESTS ?= tests/commands/test_commands.py tests/commands/test_figures.py tests/spec/test_reading.py \
+	tests/methods/test_formulas.py tests/store/test_stores.py tests/store/test_faults.py \
+	tests/study/test_names.py tests/workflow/test_pbs.py \
+	tests/workflow/test_workflow.py::test_a_workflow_that_is_refused_leaves_the_running_one_alone
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 
-.PHONY: run reduced paper test test-slow test-portable test-wheel test-cluster lint bench
+.PHONY: run reduced paper test test-slow test-portable test-wheel test-cluster test-lowest test-conda lint bench
 
 run: $(VENV)/.core
 	$(VENV)/bin/snakemake --cores 8
@@ -28,6 +34,13 @@ test-wheel: $(VENV)/.dev
 test-cluster: $(VENV)/.dev
 	scripts/with-slurm $(VENV)/bin/pytest -m cluster
 
+# The oldest versions that pyproject.toml allows, in an environment of their own.
+test-lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/pytest -n auto --maxprocesses 8 -m 'not cluster and not wheel' $(LOWEST_TESTS)
+
+test-conda: $(VENV)/.dev
+	$(VENV)/bin/pytest -m conda
+
 lint: $(VENV)/.dev
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
@@ -52,3 +65,11 @@ $(VENV)/.core: pyproject.toml | $(VENV)/bin/python
 $(VENV)/.dev: pyproject.toml | $(VENV)/bin/python
 	$(VENV)/bin/python -m pip install --quiet --editable '.[dev]'
 	touch $@ $(VENV)/.core
+
+$(LOWEST)/.installed: pyproject.toml scripts/lowest_versions.py
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python scripts/lowest_versions.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt \
+		--editable '.[formats]' snakemake-executor-plugin-cluster-generic \
+		hypothesis jsonschema netCDF4 pytest pytest-xdist
+	touch $@

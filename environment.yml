@@ -26,5 +26,5 @@ dependencies:
   - threadpoolctl>=3.5
   - xarray>=2025.6
   - zarr>=3.1.6
-  - pip:
+  - pip:  # conda-forge has no Snakemake
       - snakemake[reports]>=9.17,<9.28

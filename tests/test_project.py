@@ -1,8 +1,10 @@
 import re
+import shutil
 import subprocess
 import sys
 import tomllib
 
+import pandas as pd
 import pytest
 from ruamel.yaml import YAML
 
@@ -10,6 +12,7 @@ from cglsim.dynamics.diagnosis.doubts import Doubt
 from cglsim.dynamics.diagnosis.regimes import Regime
 from cglsim.methods import METHODS
 from cglsim.spec.observable_names import observables_of
+from scripts.lowest_versions import lowest_versions
 from scripts.write_key_reference import key_reference
 from tests.support import ROOT, modified, small, snakemake, write
 
@@ -23,6 +26,11 @@ def test_the_conda_environment_has_the_packages_dependencies():
     wanted = {*PROJECT["dependencies"], "pip", f"python{PROJECT['requires-python']}"}
     assert conda | set(from_pip["pip"]) == wanted
     assert environment["channels"] == ["conda-forge", "nodefaults"]
+
+
+def test_the_snakefile_asks_for_the_lowest_snakemake_that_is_tested():
+    version = re.search(r'min_version\("(.*)"\)', (ROOT / "workflow/Snakefile").read_text())[1]
+    assert f"snakemake=={version}" in lowest_versions()
 
 
 def test_the_citation_has_this_version():
@@ -75,3 +83,19 @@ def test_an_installed_package_gives_the_report_and_writes_nothing_to_itself(tmp_
     assert "1 of 1 published rows agree" in (work / "results" / "index.html").read_text()
     assert modified(package) == before
     subprocess.run(["chmod", "-R", "u+w", package], check=True)
+
+
+@pytest.mark.conda
+def test_the_conda_environment_builds_and_runs_a_study(tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+    environment = tmp_path / "environment"
+    # micromamba writes the list for pip beside the file.
+    listed = shutil.copy(ROOT / "environment.yml", tmp_path)
+    create = ["micromamba", "create", "--yes", "--quiet", "--prefix", environment, "--file", listed]
+    subprocess.run(create, check=True)
+    inside = ["micromamba", "run", "--prefix", environment]
+    subprocess.run([*inside, "pip", "install", "--quiet", "--no-deps", ROOT], check=True)
+    write(tmp_path / "s.yaml", small(sweep={"equation.beta3": [0, 1]}))
+    subprocess.run([*inside, "cglsim", "run", "s.yaml"], cwd=tmp_path, check=True)
+    assert pd.read_csv(tmp_path / "results/s/sweep.csv").status.tolist() == ["ok", "ok"]
+    assert (tmp_path / "results/s/figures/regimes.png").exists()

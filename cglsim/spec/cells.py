@@ -12,6 +12,7 @@ DECIMAL_COMMA = re.compile(r"[-+−]?\d*,\d+([eE][-+]?\d+)?")
 INVISIBLE = " \t\u200b\ufeff"
 # A row that starts with a spreadsheet's error, such as #N/A or #DIV/0!, is no comment.
 _COMMENT = re.compile(r"\s*(%|#(?!N/?[AVD]\b|[A-ZÀ-Ý/0]+[!?]|#{2,}[,;\t]))")
+_FULL_WIDTH = {code + 0xFEE0: code for code in map(ord, "+-.0123456789Ee")}
 _UNSIGNED = r"(?:\d+\.?\d*|\.\d+)(?:[eEdDf][-+]?\d+)?"
 _PAIR = re.compile(rf"\( *([-+]?{_UNSIGNED}) *, *([-+]?{_UNSIGNED}) *\)")
 _SPACED_SIGN = re.compile(rf"(?<=[\d.]) +([-+−]) +(?={_UNSIGNED}\*?(?:im|[ijI])\b)")
@@ -27,6 +28,7 @@ def is_comment(line: str) -> bool:
 
 
 def with_point(cell: str) -> str:
+    cell = cell if cell.isascii() else cell.translate(_FULL_WIDTH)
     return (cell.replace(",", ".") if DECIMAL_COMMA.fullmatch(cell) else cell).replace("−", "-")
 
 

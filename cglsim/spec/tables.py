@@ -30,6 +30,7 @@ UNNAMED = "skip"  # the name of a column that has none
 _SEPARATORS = ";\t,| "
 _FIRST_LINES, _LINES_OF_A_CELL = 100, 20
 _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}([,.])\d{3}")
+_FIGURE = re.compile(r"[-+−]?\.?\d")
 _BRACKETED = re.compile(r"\([\d.,]+\)")
 _BRACKETS = r"\([^()]*\)|\[[^\]]*\]"
 _SETTING = re.compile(r"\w+ *[=:] *[-+]?\.?\d[\w.+-]*,?")  # such as amplitude = 2
@@ -97,7 +98,7 @@ def _lines(text: str) -> Iterator[Line]:
             later = enumerate(lines[number + 1 : number + _LINES_OF_A_CELL], start=2)
             count = next((n for n, each in later if each.count('"') % 2), 1)
             line = " ".join(lines[number : number + count])
-        if line.strip(INVISIBLE + ',;|"'):
+        if line.strip(INVISIBLE + ',;|"') and not line.startswith("```"):
             yield number + 1, line
         number += count
 
@@ -262,7 +263,10 @@ def _header(table: Table, vocabulary: Vocabulary) -> list[str] | None:
                     )
             _require_no_row_under(line, table)
             pairs = zip(names, units or [""] * len(names), strict=True)
-            return [f"{name} [{unit}]" if unit else name for name, unit in pairs]
+            with_units = [f"{name} [{unit}]" if unit else name for name, unit in pairs]
+            if not vocabulary.is_header(with_units):
+                raise SpecError(f"the line under line {line} holds neither units nor numbers")
+            return with_units
         # Lines that name parts, and cannot be matched, must at least agree with the usual order.
         mentioned = [meaning(word).role for word in words] + mentioned
         parts = list(dict.fromkeys(role for role in mentioned if role in PARTS.values()))
@@ -277,18 +281,16 @@ def _header(table: Table, vocabulary: Vocabulary) -> list[str] | None:
 
 def _require_no_row_under(header: int, table: Table) -> None:
     """A first row with a bad cell must not pass for units."""
+    first = dict(zip(table.places, table.rows[0].cells, strict=True))
     for line, text in table.above:
+        if line <= header or is_comment(text) or "=" in text:
+            continue
         cells = split_cells(text, table.separator)
         filled = [cell for cell in cells if cell]
-        numbers = count_numbers([cell for cell in filled if cell != "1"])
-        if (
-            line > header
-            and not is_comment(text)
-            and "=" not in text
-            and 2 * numbers >= len(filled)
-        ):
+        figures = [c for c in filled if _FIGURE.match(c) and c != "1" and not is_unit(c)]
+        if 2 * len(figures) >= len(filled):
             for place, cell in enumerate(cells):
-                if place in table.places and not count_numbers([cell]):
+                if count_numbers([first.get(place, "")]) and not count_numbers([cell]):
                     raise bad_cell(line, place, cell)
 
 

@@ -67,6 +67,7 @@ WAYS = {
     "the index of pandas": ",{0},{1},{2}\n" + rows(before="{},"),
     "that index, saved twice": ",Unnamed: 0,{0},{1},{2}\n" + rows(before="{0},{0},"),
     "the index of R": '"{0}" "{1}" "{2}"\n' + rows(" ", before='"{}" '),
+    "pasted from a page": "```csv\n{0},{1},{2}\n" + rows().replace("-4", "－４") + "```\n",
     "a numbered column": "#,{0},{1},{2}\n" + rows(before="{},"),
 }
 
@@ -79,9 +80,10 @@ def test_each_kind_of_table_is_read_as_it_was_saved(kind, way, tmp_path):
 
 @pytest.mark.parametrize("kind", NAMES)
 @pytest.mark.parametrize("remark", ["", ",Remarks"])
-def test_a_bad_first_row_does_not_pass_for_units(kind, remark, tmp_path):
-    text = ",".join(NAMES[kind]) + f"{remark}\n" + rows().replace("0.5", "O.5", 1)
-    with pytest.raises(SpecError, match="O.5"):
+@pytest.mark.parametrize("first", ["-4,O.5,-0.25", "4-,5-,0.25-"])
+def test_a_bad_first_row_does_not_pass_for_units(kind, remark, first, tmp_path):
+    text = ",".join(NAMES[kind]) + f"{remark}\n" + rows().replace("-4.0,0.5,-0.25", first)
+    with pytest.raises(SpecError, match="O.5|[45]-"):
         read(kind, text, tmp_path)
 
 
@@ -169,6 +171,7 @@ def test_a_decimal_comma_among_commas_is_no_index_and_no_remark(text, tmp_path):
     ("text", "values"),
     [
         ("equation.beta1\nm\n2*m\n", [[3], [6]]),
+        (",equation.beta1,domain.points\n0,1.0,16.0\n1,0.5,32.0\n", [[1, 16], [0.5, 32]]),
         ("equation.beta1\n(m)\n1\n", [[3], [1]]),
         ("time.method,domain[0].points\nif4,4\nstrang,8\n", [["if4", 4], ["strang", 8]]),
         ("Scan of equation.beta1\nequation.beta1,Remarks\n1,good, but slow\n2\n", [[1], [2]]),
