@@ -34,9 +34,11 @@ test-wheel: $(VENV)/.dev
 test-cluster: $(VENV)/.dev
 	scripts/with-slurm $(VENV)/bin/pytest -m cluster
 
-# The oldest versions that pyproject.toml allows, in an environment of their own.
+# The oldest versions that pyproject.toml allows, in an environment of their own. It leaves out the
+# test that needs VTK, and that of the schema's text, which varies with pydantic's version.
 test-lowest: $(LOWEST)/.installed
-	$(LOWEST)/bin/pytest -n auto --maxprocesses 8 -m 'not cluster and not wheel' $(LOWEST_TESTS)
+	$(LOWEST)/bin/pytest -n auto --maxprocesses 8 -m 'slow or not slow' $(LOWEST_TESTS) \
+		-k 'not exports_keep_every_number and not published_schema'
 
 test-conda: $(VENV)/.dev
 	$(VENV)/bin/pytest -m conda
