@@ -75,7 +75,7 @@ def distance_between(
     size = (np.abs(u).max() if state.any() else scale) or 1
     distance = np.abs(state - u).max()
     # Newton's steps are orthogonal to the group orbit, so short ones need no alignment.
-    if state.any() and distance > 1e-3 * size:
+    if state.any() and distance > 0.03 * size:
         distance = min(distance, symmetries.distance(state, u))
     return float(distance / size)
 

@@ -39,7 +39,7 @@ _RITZ_TOLERANCE = 1e-5  # a Ritz vector this good is handed to Newton's method
 _BASIS_BYTES, _LONGEST_BASIS = 2**29, 300
 
 
-class _Eigenpairs(NamedTuple):
+class Eigenpairs(NamedTuple):
     values: np.ndarray  # rightmost first
     vectors: np.ndarray  # unit columns
     residuals: np.ndarray
@@ -66,7 +66,7 @@ def krylov_spectrum(
             break
         latest = _search(propagator, random, space, work)
 
-    pairs = _refined(frame, space)
+    pairs = refined(frame, space)
     attainable = max(CONVERGED_EIGENVALUE * frame.rate, 100 * frame.round_off)
     kept = np.flatnonzero(pairs.residuals <= attainable)
     growth = _growth_rate(frame, bounds, propagator, ritz, pairs)
@@ -85,7 +85,7 @@ def _growth_rate(
     bounds: Bounds | None,
     propagator: _Propagator,
     ritz: RitzValues,
-    pairs: _Eigenpairs,
+    pairs: Eigenpairs,
 ) -> GrowthRate:
     value, upper = propagator.rate_of(ritz.values[0]), propagator.rate_of(ritz.radius)
     error = upper - value
@@ -110,6 +110,7 @@ def _growth_rate(
             value = min(max(value, lower), upper)
         error = max(upper - value, value - lower) + 1e-4 * frame.rate
     error += rounding + 10 * frame.relative_residual + frame.asymmetry() ** 2 / frame.rate
+    error = min(error, frame.rate + abs(value)) if hidden else error
     return GrowthRate(value, float(error), ill_conditioned=hidden)
 
 
@@ -151,7 +152,7 @@ def _search(
     return ritz
 
 
-def _refined(frame: CoMovingFrame, space: np.ndarray) -> _Eigenpairs:
+def refined(frame: CoMovingFrame, space: np.ndarray) -> Eigenpairs:
     """Improve a nearly invariant space V of J: (J − λ)·t = −residual, with t orthogonal to V."""
     goal = max(CONVERGED_EIGENVALUE * frame.rate / 10, 10 * frame.round_off)
     inverse = inverse_of_linear_part(frame)
@@ -184,9 +185,9 @@ def _refined(frame: CoMovingFrame, space: np.ndarray) -> _Eigenpairs:
     return best
 
 
-def _rayleigh_ritz(frame: CoMovingFrame, space: np.ndarray) -> _Eigenpairs:
+def _rayleigh_ritz(frame: CoMovingFrame, space: np.ndarray) -> Eigenpairs:
     if not space.size:
-        return _Eigenpairs(np.empty(0, complex), space + 0j, np.empty(0), np.empty(0))
+        return Eigenpairs(np.empty(0, complex), space + 0j, np.empty(0), np.empty(0))
     images = frame.deflated(space.T).T
     values, mixtures = np.linalg.eig(space.T @ images)
     order = rightmost_first(values)
@@ -194,7 +195,7 @@ def _rayleigh_ritz(frame: CoMovingFrame, space: np.ndarray) -> _Eigenpairs:
     vectors = space @ mixtures
     residuals = np.linalg.norm(images @ mixtures - vectors * values, axis=0)
     conditions = np.linalg.norm(np.linalg.pinv(mixtures), axis=1)
-    return _Eigenpairs(values, vectors, residuals, conditions)
+    return Eigenpairs(values, vectors, residuals, conditions)
 
 
 class _Propagator:

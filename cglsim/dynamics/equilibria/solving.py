@@ -17,7 +17,7 @@ import numpy as np
 
 from cglsim.dynamics.criteria import CREEP, VANISHED
 from cglsim.dynamics.equilibria.blocks import Blocks, contrasts, nearest_wave
-from cglsim.dynamics.equilibria.frame import CoMovingFrame, inverse_of_linear_part
+from cglsim.dynamics.equilibria.frame import CoMovingFrame, as_vector, inverse_of_linear_part
 from cglsim.dynamics.newton import SLACK, LinearMap, Outcome, Solution, gmres, newton
 from cglsim.dynamics.symmetries import Symmetries
 from cglsim.system.operator import Operator
@@ -81,9 +81,11 @@ class _Equilibrium:
         precondition = self._inverse_about_wave(at) or self._inverse_of_k
         at.linearise()
         most = min(self._work, self._most_per_solve)
-        step = gmres(
-            lambda v: at.deflated(v) - self._shift * v, -at.residual, accuracy, most, precondition
-        )
+
+        def apply(vector: np.ndarray) -> np.ndarray:
+            return at.projected(as_vector(at.jacobian(at.state(vector)))) - self._shift * vector
+
+        step = gmres(apply, -at.residual, accuracy, most, lambda v: at.projected(precondition(v)))
         if not self._shift:
             self._stepping_from = at.relative_residual
         self._work -= step.products
@@ -117,7 +119,7 @@ class _Equilibrium:
 
     def simplified(self, at: CoMovingFrame) -> CoMovingFrame:
         """Remove what is too small to show in the residual: a dying field, or a wave's ripple."""
-        dying = _peaks(at.state(at.residual)) > VANISHED * at.rate * _peaks(at.u)
+        dying = _peaks(at.state(at.residual)) > VANISHED * self.start.rate * _peaks(at.u)
         # At a multiple root a field shrinks only slowly, until any size of it is a solution.
         for field in np.flatnonzero(_peaks(at.u) < VANISHED**0.5 * _peaks(self.start.u)):
             halved = at.u.copy()
@@ -164,8 +166,8 @@ class _Equilibrium:
         if at is self.start and not blocks.are_exact():
             self._near_a_wave = False
             return None
-        inverse = blocks.inverse(at.u, self._shift + 3 * at.relative_residual + 1e4 * at.round_off)
-        return lambda vector: at.projected(inverse(vector))
+        # The phase's own eigenvalue is as far from 0 as the residual, on either side.
+        return blocks.inverse(at.u, self._shift + 3 * at.relative_residual + 1e4 * at.round_off)
 
 
 def _peaks(u: np.ndarray) -> np.ndarray:

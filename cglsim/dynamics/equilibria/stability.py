@@ -6,6 +6,7 @@ import dataclasses
 import math
 
 import numpy as np
+import scipy.linalg
 from scipy.fft import next_fast_len
 
 from cglsim.dynamics import budgets
@@ -14,8 +15,8 @@ from cglsim.dynamics.criteria import CONVERGED_EIGENVALUE, NEUTRAL_WITHIN
 from cglsim.dynamics.equilibria.blocks import exact_blocks
 from cglsim.dynamics.equilibria.bounds import bounds_of
 from cglsim.dynamics.equilibria.dense import dense_spectrum
-from cglsim.dynamics.equilibria.frame import CoMovingFrame
-from cglsim.dynamics.equilibria.krylov import krylov_spectrum
+from cglsim.dynamics.equilibria.frame import CoMovingFrame, as_vector
+from cglsim.dynamics.equilibria.krylov import krylov_spectrum, refined
 from cglsim.dynamics.equilibria.solving import solve
 from cglsim.dynamics.equilibria.spectrum import Spectrum
 from cglsim.space import Axis
@@ -24,6 +25,8 @@ from cglsim.spec.errors import SpecError
 from cglsim.system.operator import Operator
 
 _FINER = 1.25
+_LARGE = 300  # nodes; on more, a whole spectrum costs more than following a few of its modes
+_MOST_FOLLOWED = 4
 
 
 def spectrum_on_grid(
@@ -54,21 +57,50 @@ def spectrum_of(frame: CoMovingFrame, work: int = budgets.SPECTRUM_PRODUCTS) -> 
     a finer grid. The change is doubled, which covers a method of fourth order.
     """
     spectrum = spectrum_on_grid(frame, work)
-    growth, axes = spectrum.growth, frame.operator.spec.axes()
+    growth = spectrum.growth
     if growth.ill_conditioned or not growth.confirmed:
         return spectrum
-    mode = np.concatenate([frame.state(spectrum.mode.real), frame.state(spectrum.mode.imag)])
-    tail = max(_tail(frame, axes, frame.u), _tail(frame, axes, mode))
-    if tail <= CONVERGED_EIGENVALUE:
+    tail = _tail(frame, frame.u)
+    if _has_leading_eigenvalue(spectrum):
+        tail = max(tail, _tail(frame, _as_states(frame, spectrum.mode)))
+    if tail <= max(CONVERGED_EIGENVALUE, growth.error / frame.rate):
         return _with_error(spectrum, tail * frame.rate, frame.rate)
     try:
-        finer = spectrum_on_grid(_on_finer_grid(frame, work), work).growth
+        finer = _on_finer_grid(frame, work)
     except SpecError:  # the equation has no value at one of the new nodes
         return _with_error(spectrum, tail * frame.rate, frame.rate)
-    if finer.ill_conditioned:
-        hidden = dataclasses.replace(growth, error=finer.error, ill_conditioned=True)
+    again = _followed(frame, spectrum, finer) or spectrum_on_grid(finer, work).growth
+    if again.ill_conditioned:
+        hidden = dataclasses.replace(growth, error=again.error, ill_conditioned=True)
         return dataclasses.replace(spectrum, growth=hidden)
-    return _with_error(spectrum, 2 * abs(finer.value - growth.value), frame.rate)
+    return _with_error(spectrum, 2 * abs(again.value - growth.value), frame.rate)
+
+
+def _followed(frame: CoMovingFrame, spectrum: Spectrum, finer: CoMovingFrame) -> GrowthRate | None:
+    """On a large grid, refine the leading mode, and those so slow that the grid may pin them."""
+    if finer.u.size < _LARGE or not _has_leading_eigenvalue(spectrum):
+        return None
+    values = spectrum.eigenvalues
+    slow = np.flatnonzero((np.abs(values) < frame.rate / 100) & (values.imag >= 0))[:_MOST_FOLLOWED]
+    axes = frame.operator.spec.axes(), finer.operator.spec.axes()
+    columns = []
+    for vector in (spectrum.mode, *map(spectrum.vector, slow)):
+        parts = regrid(_as_states(frame, vector), *axes).reshape(2, -1)
+        columns += [finer.projected(as_vector(part)) for part in parts]
+    pairs = refined(finer, scipy.linalg.orth(np.transpose(columns), rcond=1e-7))
+    residual = float(pairs.residuals.max())
+    converged = residual <= max(CONVERGED_EIGENVALUE * finer.rate, 100 * finer.round_off)
+    return GrowthRate(float(pairs.values[0].real), residual) if converged else None
+
+
+def _has_leading_eigenvalue(spectrum: Spectrum) -> bool:
+    """If not, the growth rate is the edge of a band, and the leading mode is a mixture."""
+    return bool(spectrum.eigenvalues.real.max(initial=-np.inf) >= spectrum.growth.value)
+
+
+def _as_states(frame: CoMovingFrame, vector: np.ndarray) -> np.ndarray:
+    """Return the fields of an eigenvector's real part, and then those of its imaginary part."""
+    return np.concatenate([frame.state(vector.real), frame.state(vector.imag)])
 
 
 def _with_error(spectrum: Spectrum, more: float, rate: float) -> Spectrum:
@@ -80,10 +112,10 @@ def _with_error(spectrum: Spectrum, more: float, rate: float) -> Spectrum:
     return dataclasses.replace(spectrum, growth=growth)
 
 
-def _tail(frame: CoMovingFrame, axes: list[Axis], values: np.ndarray) -> float:
+def _tail(frame: CoMovingFrame, values: np.ndarray) -> float:
     """Return the fraction of the values in the finest modes, or in those that are inexact."""
     tail, finest = 0.0, min(frame.operator.spec.kept_fineness(), 1)
-    for dim, axis in enumerate(axes, start=1):
+    for dim, axis in enumerate(frame.operator.spec.axes(), start=1):
         coefficients = np.abs(axis.coefficients(np.moveaxis(values, dim, -1)))
         sizes = coefficients.reshape(-1, axis.fineness.size).max(axis=0)
         weights = (axis.fineness > 0.7 * finest) | (axis.truncation > 1e-12)
