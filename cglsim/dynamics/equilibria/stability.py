@@ -18,7 +18,7 @@ from cglsim.dynamics.equilibria.dense import dense_spectrum
 from cglsim.dynamics.equilibria.frame import CoMovingFrame, as_vector
 from cglsim.dynamics.equilibria.krylov import krylov_spectrum, refined
 from cglsim.dynamics.equilibria.solving import solve
-from cglsim.dynamics.equilibria.spectrum import Spectrum
+from cglsim.dynamics.equilibria.spectrum import Spectrum, slowest_of_rightmost
 from cglsim.space import Axis
 from cglsim.space.regrid import regrid
 from cglsim.spec.errors import SpecError
@@ -54,7 +54,7 @@ def spectrum_of(frame: CoMovingFrame, work: int = budgets.SPECTRUM_PRODUCTS) -> 
     """Return the spectrum, with the grid's own error in that of the growth rate.
 
     Unless the state and its leading mode are resolved almost to round-off, both are found again on
-    a finer grid. The change is doubled, which covers a method of fourth order.
+    a finer grid. The error is 2.5 times the change, of which a method of fourth order needs 1.7.
     """
     spectrum = spectrum_on_grid(frame, work)
     growth = spectrum.growth
@@ -69,14 +69,19 @@ def spectrum_of(frame: CoMovingFrame, work: int = budgets.SPECTRUM_PRODUCTS) -> 
         finer = _on_finer_grid(frame, work)
     except SpecError:  # the equation has no value at one of the new nodes
         return _with_error(spectrum, tail * frame.rate, frame.rate)
-    again = _followed(frame, spectrum, finer) or spectrum_on_grid(finer, work).growth
-    if again.ill_conditioned:
-        hidden = dataclasses.replace(growth, error=again.error, ill_conditioned=True)
+    again = _followed(frame, spectrum, finer) or spectrum_on_grid(finer, work)
+    if again.growth.ill_conditioned:
+        hidden = dataclasses.replace(growth, error=again.growth.error, ill_conditioned=True)
         return dataclasses.replace(spectrum, growth=hidden)
-    return _with_error(spectrum, 2 * abs(again.value - growth.value), frame.rate)
+    change = 2.5 * abs(again.growth.value - growth.value) + again.growth.error
+    if _has_leading_eigenvalue(spectrum) and again.eigenvalues.size:
+        # The real parts may agree by chance while the eigenvalue itself still moves.
+        leading = spectrum.eigenvalues[slowest_of_rightmost(spectrum.eigenvalues, growth.error)]
+        change = max(change, min(np.abs(again.eigenvalues - leading).min(), abs(growth.value) / 10))
+    return _with_error(spectrum, change, frame.rate)
 
 
-def _followed(frame: CoMovingFrame, spectrum: Spectrum, finer: CoMovingFrame) -> GrowthRate | None:
+def _followed(frame: CoMovingFrame, spectrum: Spectrum, finer: CoMovingFrame) -> Spectrum | None:
     """On a large grid, refine the leading mode, and those so slow that the grid may pin them."""
     if finer.u.size < _LARGE or not _has_leading_eigenvalue(spectrum):
         return None
@@ -89,8 +94,10 @@ def _followed(frame: CoMovingFrame, spectrum: Spectrum, finer: CoMovingFrame) ->
         columns += [finer.projected(as_vector(part)) for part in parts]
     pairs = refined(finer, scipy.linalg.orth(np.transpose(columns), rcond=1e-7))
     residual = float(pairs.residuals.max())
-    converged = residual <= max(CONVERGED_EIGENVALUE * finer.rate, 100 * finer.round_off)
-    return GrowthRate(float(pairs.values[0].real), residual) if converged else None
+    if not residual <= max(CONVERGED_EIGENVALUE * finer.rate, 100 * finer.round_off):
+        return None
+    growth = GrowthRate(float(pairs.values[0].real), residual)
+    return Spectrum(growth, pairs.values, pairs.vectors.T.__getitem__, pairs.vectors[:, 0])
 
 
 def _has_leading_eigenvalue(spectrum: Spectrum) -> bool:
