@@ -6,10 +6,10 @@ from pytest import approx
 
 from cglsim.branches import diagram
 from cglsim.branches.points import Leg
-from cglsim.jobs.branch_store import Checkpoints
-from cglsim.store.run_cache import RunCache
 from cglsim.branches.starting import NoStart
 from cglsim.dynamics import budgets
+from cglsim.jobs.branch_store import Checkpoints
+from cglsim.store.run_cache import RunCache
 from tests.branches.following import Followed
 from tests.support import axis
 

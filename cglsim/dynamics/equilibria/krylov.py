@@ -77,6 +77,7 @@ def krylov_spectrum(
         pairs.values[kept],
         lambda number: pairs.vectors[:, kept[number]],
         pairs.vectors[:, 0] if 0 in _converged(ritz) else ritz.vector(0) + 0j,
+        is_band=0 not in _converged(ritz),
     )
 
 

@@ -18,6 +18,7 @@ class Spectrum:
     eigenvalues: np.ndarray  # those that have converged, rightmost first; there may be none
     vector: Callable[[int], np.ndarray]  # the eigenvector of that number, over (Re u, Im u)
     mode: np.ndarray  # the fastest-growing disturbance that was found, over (Re u, Im u) too
+    is_band: bool = False  # whether that mode is a mixture, from the edge of a dense band
 
 
 def rightmost_first(values: np.ndarray) -> np.ndarray:

@@ -61,7 +61,7 @@ def spectrum_of(frame: CoMovingFrame, work: int = budgets.SPECTRUM_PRODUCTS) -> 
     if growth.ill_conditioned or not growth.confirmed:
         return spectrum
     tail = _tail(frame, frame.u)
-    if _has_leading_eigenvalue(spectrum):
+    if not spectrum.is_band:
         tail = max(tail, _tail(frame, _as_states(frame, spectrum.mode)))
     if tail <= max(CONVERGED_EIGENVALUE, growth.error / frame.rate):
         return _with_error(spectrum, tail * frame.rate, frame.rate)
@@ -74,7 +74,7 @@ def spectrum_of(frame: CoMovingFrame, work: int = budgets.SPECTRUM_PRODUCTS) -> 
         hidden = dataclasses.replace(growth, error=again.growth.error, ill_conditioned=True)
         return dataclasses.replace(spectrum, growth=hidden)
     change = 2.5 * abs(again.growth.value - growth.value) + again.growth.error
-    if _has_leading_eigenvalue(spectrum) and again.eigenvalues.size:
+    if not spectrum.is_band and spectrum.eigenvalues.size and again.eigenvalues.size:
         # The real parts may agree by chance while the eigenvalue itself still moves.
         leading = spectrum.eigenvalues[slowest_of_rightmost(spectrum.eigenvalues, growth.error)]
         change = max(change, min(np.abs(again.eigenvalues - leading).min(), abs(growth.value) / 10))
@@ -83,7 +83,7 @@ def spectrum_of(frame: CoMovingFrame, work: int = budgets.SPECTRUM_PRODUCTS) -> 
 
 def _followed(frame: CoMovingFrame, spectrum: Spectrum, finer: CoMovingFrame) -> Spectrum | None:
     """On a large grid, refine the leading mode, and those so slow that the grid may pin them."""
-    if finer.u.size < _LARGE or not _has_leading_eigenvalue(spectrum):
+    if finer.u.size < _LARGE or spectrum.is_band:
         return None
     values = spectrum.eigenvalues
     slow = np.flatnonzero((np.abs(values) < frame.rate / 100) & (values.imag >= 0))[:_MOST_FOLLOWED]
@@ -98,11 +98,6 @@ def _followed(frame: CoMovingFrame, spectrum: Spectrum, finer: CoMovingFrame) ->
         return None
     growth = GrowthRate(float(pairs.values[0].real), residual)
     return Spectrum(growth, pairs.values, pairs.vectors.T.__getitem__, pairs.vectors[:, 0])
-
-
-def _has_leading_eigenvalue(spectrum: Spectrum) -> bool:
-    """If not, the growth rate is the edge of a band, and the leading mode is a mixture."""
-    return bool(spectrum.eigenvalues.real.max(initial=-np.inf) >= spectrum.growth.value)
 
 
 def _as_states(frame: CoMovingFrame, vector: np.ndarray) -> np.ndarray:
