@@ -39,7 +39,7 @@ def settled_evidence(spec: RunSpec, run: RunData, threads: int) -> Settling:
         evidence = examine(spec, run, settings.trust.request(), threads, fraction)
         if _is_final(evidence.attractor, alive) and not evidence.round_off:
             return Settling(evidence.to_json(), now)
-    return Settling(None, max(_PAUSE * now, now + _time_to_leave(evidence.attractor)))
+    return Settling(None, _next_look(evidence.attractor, now, settings.regimes.window))
 
 
 def _is_final(attractor: Attractor, alive: list[Features]) -> bool:
@@ -56,12 +56,16 @@ def _is_final(attractor: Attractor, alive: list[Features]) -> bool:
     return whole_periods and attractor.distance < criteria.CALM
 
 
-def _time_to_leave(attractor: Attractor) -> float:
+def _next_look(attractor: Attractor, now: float, window: float) -> float:
+    """Wait until the window holds a cycle twice, or until an unstable state has been left."""
     if not isinstance(attractor, Equilibrium | Cycle):
-        return 0.0
-    if attractor.growth.stability is not Stability.UNSTABLE:
-        return 0.0
-    return (1 - math.log(min(max(attractor.distance, 1e-3), 1))) / attractor.growth.value
+        return _PAUSE * now
+    if attractor.growth.stability is Stability.UNSTABLE:
+        growth = 1 - math.log(min(max(attractor.distance, 1e-3), 1))
+        return max(_PAUSE * now, now + growth / attractor.growth.value)
+    if isinstance(attractor, Cycle) and 2 * attractor.period / window > now:
+        return 2 * attractor.period / window
+    return _PAUSE * now
 
 
 def _comes_to_rest(features: list[Features], alive: list[Features]) -> bool:

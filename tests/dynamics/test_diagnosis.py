@@ -84,7 +84,7 @@ def test_a_mean_is_taken_over_whole_periods():
         (chaos(True), DEFECTS, "defect_turbulence", "chaotic"),
         (chaos(True), PULSE, "pulsating_soliton", "chaotic"),
         (chaos(), DECAYING, "pulsating_soliton", "chaotic"),
-        (chaos(), UNIFORM, "uniform", "chaotic"),
+        (chaos(), UNIFORM, "phase_turbulence", "chaotic"),
         (Unknown(Why.BUDGET), DECAYING, "decayed", "unknown"),
         (Unknown(Why.BUDGET), SPIRALS, "frozen", "unknown"),
         (UNEXAMINED, UNIFORM, "uniform", "unknown"),
@@ -181,11 +181,9 @@ def test_chaos_that_changes_its_kind_after_the_end_is_a_transient(later, samples
     assert f"{words} after the end" in judged(chaos(later), samples).doubts["transient"].seen
 
 
-def test_chaos_below_the_threshold_of_flatness_is_not_called_uniform_in_silence():
+def test_chaos_below_the_threshold_of_flatness_is_not_called_uniform():
     faint = EXTENDED | {"min_abs": 1.1995}
-    (remedy,) = judged(chaos(), faint).doubts["unclassified"].remedies
-    lowered = judged(chaos(), faint, settings=remedy.apply({}))
-    assert outcome(lowered) == ("phase_turbulence", "chaotic", "")
+    assert outcome(judged(chaos(), faint)) == ("phase_turbulence", "chaotic", "")
 
 
 def test_a_far_equilibrium_is_said_to_be_approached():

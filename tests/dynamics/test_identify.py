@@ -67,7 +67,7 @@ def test_waves_near_their_boundaries_have_the_exact_growth_rate_and_their_doubt(
 
 def test_a_steady_soliton():
     attrs = verdict(soliton(), "stationary_soliton", "steady")
-    assert attrs["reason"] == "a steady soliton, stable: growth rate −0.101"
+    assert "a steady soliton. It is stable" in attrs["reason"]
     assert (attrs["frequency"], attrs["speed"]) == pytest.approx((1.757375201, 0), abs=2e-9)
     assert attrs["growth_rate"] == pytest.approx(-0.10136, abs=1e-5)
     assert not {"period", "lyapunov"} & set(attrs)
@@ -92,7 +92,6 @@ def test_a_pulsation_that_dies_away_is_steady():
 @pytest.mark.parametrize(
     ("spec", "period"),
     [
-        (soliton(1000, alpha3=0.66), 14.091),
         (cavity(5, 400), 0.6969),
         pytest.param(
             soliton(1500, 1024, 30, 0.005, alpha3=0.785, beta4=-0.07),
@@ -100,17 +99,18 @@ def test_a_pulsation_that_dies_away_is_steady():
             marks=pytest.mark.slow,
         ),
     ],
-    ids=["pulsation", "faster than the samples", "doubled"],
+    ids=["faster than the samples", "doubled"],
 )
 def test_periods(spec, period):
     attrs = verdict(spec, "pulsating_soliton", "periodic")
     assert attrs["period"] == pytest.approx(period, rel=1e-4)
-    assert "growth_rate" not in attrs
+    assert attrs["growth_rate"] < -attrs["growth_rate_error"]
 
 
 def test_a_period_is_taken_up_to_a_shift():
     attrs = verdict(soliton(600, alpha3=0.66, alpha0=0.3), "pulsating_soliton", "periodic")
     assert attrs["period"] == pytest.approx(14.091, rel=1e-4)
+    assert attrs["speed"] == pytest.approx(-0.3, abs=1e-7)
 
 
 @pytest.mark.slow
@@ -200,7 +200,12 @@ def test_a_forcing_in_t_can_have_a_period_and_noise_has_no_motion():
 
 
 def test_a_run_can_be_meant_to_show_a_transient():
-    verdict(soliton(4) | {"trust": {"settles": False}}, "undecided", "unknown")
+    verdict(soliton(1), "undecided", "unknown", "transient")
+    verdict(soliton(1) | {"trust": {"settles": False}}, "undecided", "unknown")
+
+
+def test_a_run_that_is_followed_to_a_stable_state_is_closing_in_on_it():
+    assert "closing in" in verdict(soliton(4), "stationary_soliton", "steady")["reason"]
 
 
 def test_turbulence_without_evidence_is_not_doubted_for_its_length():
@@ -244,13 +249,16 @@ def test_a_state_at_rest_between_two_kicks_is_not_steady():
     assert cglsim.simulate(spec).attrs["period"] == pytest.approx(50, rel=1e-3)
 
 
-def test_a_twin_finds_an_instability_where_there_is_no_spectrum():
+def test_a_turning_pump_has_the_growth_rate_of_its_rotating_frame():
     cavity = {"beta1": 1, "alpha2": -1, "beta3": 1}
     turning, fixed = (
-        verdict(study(cavity | pump, ring(20, 64), 0, 30, 0.01), "uniform", "steady", "unstable")
+        study(cavity | pump, ring(20, 64), 0, 30, 0.01)
         for pump in ({"forcing": "1.5*exp(1j*t)"}, {"forcing": 1.5, "potential": "-1j"})
     )
-    assert turning["growth_rate"] == pytest.approx(fixed["growth_rate"], rel=0.05)
+    cycle = verdict(turning, "oscillating", "periodic", "unstable")
+    rate = verdict(fixed, "uniform", "steady", "unstable")["growth_rate"]
+    assert cycle["period"] == pytest.approx(2 * np.pi)
+    assert abs(cycle["growth_rate"] - rate) < cycle["growth_rate_error"] < 1e-5
 
 
 @pytest.mark.parametrize(
@@ -293,3 +301,42 @@ def test_the_snake_instability_of_a_dark_soliton():
         0.005,
     )
     assert cglsim.simulate(spec).attrs["growth_rate"] == pytest.approx(0.2617, abs=1e-3)
+
+
+def test_a_failure_inside_the_evidence_is_a_doubt_and_keeps_the_run(monkeypatch):
+    def fail(*_):
+        raise FloatingPointError("an overflow")
+
+    monkeypatch.setattr("cglsim.dynamics.examining.identify", fail)
+    run = cglsim.simulate(study({"b": 0.5}, [axis(32)], 1, 50, 0.1, 0.01))
+    assert (run.attrs["motion"], run.attrs["doubts"]) == ("unknown", "unclassified")
+    assert "an overflow" in run.attrs["advice"]
+    assert np.abs(run.u[-1]).values == pytest.approx(1, abs=1e-3)
+
+
+def test_a_small_cycle_round_a_stable_state_is_not_that_state():
+    """In w = u − 1000 it is a subcritical Hopf normal form, whose stable cycle has |w|² ≈ 0.887."""
+    term = "(-0.1 + i + abs(u - 1000)^2 - abs(u - 1000)^4)*(u - 1000)"
+    spec = study({"alpha1": 1, "term": term}, [axis(4, interval=(0, 1))], 1001, 100, 0.02)
+    attrs = verdict(spec, "oscillating", "periodic")
+    assert attrs["period"] == pytest.approx(2 * np.pi, rel=1e-7)
+
+
+def test_a_run_that_falls_far_and_then_is_held_up_has_not_decayed():
+    spec = study({"alpha1": 1, "alpha2": -1, "forcing": 1e-7}, [axis(4)], 1, 12, 0.1)
+    assert cglsim.simulate(spec).attrs["regime"] != "decayed"
+
+
+def test_0_under_a_parametric_drive_has_its_floquet_exponent():
+    equation = {"alpha1": 1, "alpha3": -1, "term": "(-0.2 + cos(2*t))*u"}
+    attrs = verdict(study(equation, [axis(8)], 1, 100, 0.02), "decayed", "steady")
+    assert attrs["growth_rate"] == pytest.approx(-0.2, abs=1e-5)
+
+
+def test_two_uncoupled_cycles_with_an_irrational_ratio_are_a_torus():
+    terms = [f"(1 + {rate}*i - abs({w} - 2)^2)*({w} - 2)" for w, rate in (("u", 1), ("v", 2**0.5))]
+    spec = study(
+        {"fields": 2, "alpha1": 1, "term": terms}, [axis(4, interval=(0, 1))], 3, 200, 0.05
+    )
+    attrs = verdict(spec, "oscillating", "quasiperiodic")
+    assert abs(attrs["lyapunov"]) < attrs["lyapunov_error"]

@@ -61,7 +61,18 @@ def test_it_is_the_plain_run_up_to_there_and_a_store_holds_the_same(tmp_path):
 
 def test_what_cannot_settle_is_refused():
     with pytest.raises(cglsim.SpecError, match="time.until: it needs"):
-        until_settled(study({"b": 0, "forcing": "sin(t)"}, [axis(16)], 1, 1, 0.1))
+        until_settled(study({"b": 0, "noise": {"amplitude": 0.1}}, [axis(16)], 1, 1, 0.1))
+
+
+def test_it_stops_under_a_periodic_drive_and_never_under_a_ramp():
+    def driven(forcing):
+        equation = {"alpha1": 1, "alpha2": -1, "alpha3": -1, "forcing": forcing}
+        return until_settled(study(equation, [axis(16)], 0, 500, 0.05)).attrs
+
+    periodic = driven("2 + sin(2*t)")
+    assert (periodic["period"], periodic["doubts"]) == (pytest.approx(np.pi), "")
+    assert periodic["stopped_at"] < 250
+    assert driven("2 + t/1e5")["stopped_at"] == 500
 
 
 def test_the_mean_of_a_cycle_is_over_whole_periods_and_its_onset_is_refined(tmp_path):
