@@ -101,7 +101,7 @@ def test_a_plane_wave_beyond_the_eckhaus_limit(mode, precision):
         (
             NAGUMO | {"real": True},
             axis(21, "neumann", (0, 4), basis="chebyshev"),
-            "cos(pi*x/4) + 1e-14",
+            "cos(pi*x/4) + 2e-13",
         ),
         # Flat along y, with a potential along x.
         (
@@ -112,11 +112,11 @@ def test_a_plane_wave_beyond_the_eckhaus_limit(mode, precision):
                 "real": True,
             },
             [axis(3, interval=(0, "6*pi")), axis(15, interval=(0, "2*pi"))],
-            "0.001*(1 + sin(x/3) + 1e-14*cos(y))",
+            "0.001*(1 + sin(x/3) + 3e-13*cos(y))",
         ),
         # Of two equal fields that compete, one wins.
         (
-            NAGUMO | {"fields": 2, "alpha5": -3, "alpha0": [0.5, 0.5], "term": ["0", "1e-15*v"]},
+            NAGUMO | {"fields": 2, "alpha5": -3, "alpha0": [0.5, 0.5], "term": ["0", "1e-13*v"]},
             axis(12),
             "0.5 + 0.1j*cos(pi*x/10) + 0.1*sin(pi*x/5 + 1)",
         ),
