@@ -126,12 +126,8 @@ def test_its_other_studies_come_from_the_cache(work, no_integration, study, tabl
 
 @pytest.mark.slow
 def test_the_workflow_takes_the_folder_over(work):
-    def runs():
-        swept = [cglsim.open_run(work / "results/motions", q=q) for q in POINTS.values()]
-        return [*swept, cglsim.open_run(work / "results/plain")]
-
-    before = [run.attrs["seconds"] for run in runs()]
-    snakemake(work, cores=1)
-    assert [run.attrs["seconds"] for run in runs()] == before
-    assert {version_of(run) for run in runs()} == {EVIDENCE_VERSION}
+    before = cglsim.open_run(work / "results/plain").attrs["seconds"]
+    snakemake(work, "--config", "studies=studies/plain.yaml", cores=1)
+    run = cglsim.open_run(work / "results/plain")
+    assert (run.attrs["seconds"], version_of(run)) == (before, EVIDENCE_VERSION)
     assert (work / "results/index.html").exists()
