@@ -52,7 +52,7 @@ lint: $(VENV)/.dev
 	$(VENV)/bin/snakemake --lint
 
 # The baseline gets the BLAS kernels that suit this CPU, whatever the environment says.
-# Choose benchmarks with ONLY="steps threads"; "fftw", "map" and "peers" need `pip install '.[bench]'`.
+# Choose benchmarks with ONLY="steps threads"; "fftw" and "peers" need `pip install '.[bench]'`.
 bench: $(VENV)/.core
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(VENV)/bin/python -m benchmarks $(ONLY)
 

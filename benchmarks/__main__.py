@@ -36,10 +36,12 @@ BENCHMARKS = {
     "sweep": sweeps.overhead,
     "large-sweep": sweeps.many_points,
     "map": maps.cubic_map,
+    "map-proof": maps.cost_of_proof,
     "soliton-map": maps.soliton_map,
     "checks": verdicts.cost_of_checks,
     "evidence": verdicts.cost_of_evidence,
     "spiral": verdicts.large_spiral,
+    "orbit": verdicts.large_orbit,
     "calibration": verdicts.calibration,
     "crosscheck": cross_check.table,
     "terms": terms.as_built_in,
@@ -50,7 +52,7 @@ BENCHMARKS = {
     "peers": peers.compare,
 }
 
-EXTRA = ("fftw", "map", "peers")  # these need the `bench` extra
+EXTRA = ("fftw", "peers")  # these need the `bench` extra
 
 names = sys.argv[1:] or [name for name in BENCHMARKS if name not in EXTRA or peers.installed()]
 if unknown := set(names) - set(BENCHMARKS):

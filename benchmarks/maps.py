@@ -17,7 +17,7 @@ from cglsim.spec.reading import read_document
 from cglsim.study.project import PROJECT
 from tests.cases import soliton
 
-BASELINE = "5ae3dfd"  # it needs filelock
+RELEASE = "f41ec4e"  # the last whose verdicts were not proved
 SAMPLE, FEW = 200, 4
 CUBIC = read_document(PROJECT / "config" / "examples" / "refined_diagram.yaml")
 SOLITONS = soliton(end=200, points=256, reach=15)
@@ -56,23 +56,23 @@ def _cells(study, count):
     return study | {"time": time}, table, int(np.prod(sides))
 
 
-def _estimate(study, changes, source, folder):
+def _estimate(study, changes, folder):
     """What does not grow with the points is timed on a few, and counted once."""
     seconds = {}
     for count in (FEW, FEW, SAMPLE):  # the first compiles
         plain, table, size = _cells(study, count)
         table.to_csv(path := folder / "cells.csv", index=False)
         sampled = plain | changes | {"sweep": {"table": str(path)}}
-        seconds[count], results = _run(sampled, folder, source)
+        seconds[count], results = _run(sampled, folder)
     each = (seconds[SAMPLE] - seconds[FEW]) / (SAMPLE - FEW)
     return seconds[FEW] + each * (size - FEW), pd.read_csv(results / "sweep.csv")
 
 
 def _compared(study, ways, folder):
     """The machine's pace drifts, so each estimate is made before and after the refined map."""
-    found = {name: _estimate(study, *way, folder) for name, way in ways}
+    found = {name: _estimate(study, way, folder) for name, way in ways}
     seconds, results = _run(study, folder)
-    later = {name: _estimate(study, *way, folder)[0] for name, way in ways}
+    later = {name: _estimate(study, way, folder)[0] for name, way in ways}
     refined, (_, full) = xr.open_zarr(results / "sweep.zarr").load(), found["In full"]
     at = {name: xr.DataArray(full[name].to_numpy()) for name in refined.regime.dims}
     rows = {
@@ -93,19 +93,33 @@ def _compared(study, ways, folder):
 
 
 def _ways(study):
-    return [("In full", ({}, PROJECT)), ("`until: settled`", ({"time": study["time"]}, PROJECT))]
+    return [("In full", {}), ("`until: settled`", {"time": study["time"]})]
 
 
 def cubic_map():
     with tempfile.TemporaryDirectory() as folder:
+        yield from _compared(CUBIC, _ways(CUBIC), Path(folder))
+
+
+def cost_of_proof():
+    """The same refined map, run whole by an earlier release and by this code."""
+    with tempfile.TemporaryDirectory() as folder:
         archive, old = Path(folder, "old.zip"), Path(folder, "old")
-        subprocess.run(["git", "archive", "-o", archive, BASELINE], cwd=PROJECT, check=True)
+        subprocess.run(["git", "archive", "-o", archive, RELEASE], cwd=PROJECT, check=True)
         shutil.unpack_archive(archive, old)
-        before = [
-            (BASELINE, ({}, old)),
-            ("Without the evidence", ({"trust": {"evidence": False}}, PROJECT)),
-        ]
-        yield from _compared(CUBIC, before + _ways(CUBIC), Path(folder))
+        few, first = CUBIC | {"sweep": {"equation.beta3": [0.2, 2]}}, None
+        for name, source in ((RELEASE, old), ("This code", PROJECT)):
+            _run(few, Path(folder), source)  # it compiles
+            seconds, results = _run(CUBIC, Path(folder), source)
+            first = first or seconds
+            table = xr.open_zarr(results / "sweep.zarr").load()
+            yield {
+                "Code": name,
+                "Points": int(table.computed.sum()),
+                "Seconds": round(seconds),
+                "Ratio": seconds / first,
+                "Undecided": f"{float((table.regime == 'undecided').mean()):.1%}",
+            }
 
 
 def soliton_map():

@@ -21,7 +21,7 @@ STEP, END, DIFFUSION, CUBIC = 0.03, 3, 1 + 2j, -1 + 0.2j
 
 
 def installed():
-    return all(map(importlib.util.find_spec, ("filelock", "jax", "rkstiff", "pde", "pyfftw")))
+    return all(map(importlib.util.find_spec, ("jax", "rkstiff", "pde", "pyfftw")))
 
 
 def compare():

@@ -79,20 +79,51 @@ def cost_of_evidence():
     }
 
 
+def _by_itself(function):
+    """In a process of its own, for its peak of memory."""
+    program = f"from benchmarks import verdicts; verdicts.{function.__name__}()"
+    return json.loads(subprocess.check_output([sys.executable, "-c", program]))
+
+
+def _peak_megabytes():
+    return round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3)
+
+
 def large_spiral():
-    program = "from benchmarks.verdicts import _spiral; _spiral()"
-    yield json.loads(subprocess.check_output([sys.executable, "-c", program]))
+    yield _by_itself(_spiral)
+
+
+def large_orbit():
+    yield _by_itself(_orbit)
+
+
+def _orbit():
+    """An oscillating soliton of a Kerr cavity in a plane."""
+    start = "0.887 - 0.337j + (0.35 + 1.3j)*exp(-(x^2 + y^2)/2.5)"
+    plane = [axis(128, interval=(-16, 16))] * 2
+    problem = study({"Delta": 1.28, "eta": -1, "F": 1.0149}, plane, start, 150, 0.01)
+    orbit, seconds = _timed(cglsim.periodic_orbit, problem)
+    attrs = orbit.attrs
+    row = {
+        "Grid": "128², periodic",
+        "Seconds": seconds,
+        "Peak (MB)": _peak_megabytes(),
+        "Residual": attrs["residual"],
+        "Period": f"{attrs['period']:.4f} ± {attrs['period_error']:.0e}",
+        "Multipliers": orbit.multipliers.size,
+        "Growth rate": f"{attrs['growth_rate']:.5f} ± {attrs['growth_rate_error']:.0e}",
+    }
+    print(json.dumps(row))
 
 
 def _spiral():
-    """In a process of its own, for its peak of memory."""
     problem = spiral(256, end=400)
     start = quietly(problem | {"observables": {"record": False}}).u.values[-1]
     state, seconds = _timed(lambda: cglsim.steady_state(problem, initial=start))
     row = {
         "Grid": "256², Neumann",
         "Seconds": seconds,
-        "Peak (MB)": round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3),
+        "Peak (MB)": _peak_megabytes(),
         "Residual": state.attrs["residual"],
         "Wavenumber": float(np.sqrt(1 + state.attrs["frequency"])),
         "Eigenvalues": state.eigenvalues.size,
