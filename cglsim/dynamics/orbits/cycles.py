@@ -108,8 +108,8 @@ def with_least_period(orbit: Orbit) -> ClosedOrbit:
         tolerance = criteria.NEARLY_BACK * orbit.excursion + criteria.STILL * orbit.size
         if not guess.return_error <= tolerance:
             continue
-        # A multiple must never stand for want of work, so this is not taken from the allowance.
-        solution = close(guess, Allowance(), tolerance)
+        # A multiple must never stand for want of work, so this has an allowance of its own.
+        solution = close(guess, Allowance(math.inf), tolerance)
         if not solution.converged:
             continue
         # Just past a period doubling, the short orbit is close by too. But it is then unstable.
@@ -181,7 +181,7 @@ def measure_cycle(closed: ClosedOrbit, most_products: int) -> MeasuredCycle:
 
 def _closed_again(guess: Orbit) -> Orbit | None:
     reach = criteria.REACH * guess.excursion + criteria.STILL * guess.size
-    solution = close(guess, Allowance(), reach)
+    solution = close(guess, Allowance(budgets.PASSES_OF_A_HOPE * guess.steps), reach)
     return solution.at if solution.converged else None
 
 

@@ -38,7 +38,7 @@ class CycleSearch:
         for closed in self._orbits(u, time, self._possible(u, time, returns), thorough):
             if not any(each.is_same_as(closed) for each in self.candidates):
                 affordable = self._most_steps / (2 * closed.orbit.steps)
-                limits = budgets.PRODUCTS_FOR_A_CROWD, budgets.MOST_FLOQUET_PRODUCTS
+                limits = budgets.PRODUCTS_FOR_MORE_MULTIPLIERS, budgets.MOST_FLOQUET_PRODUCTS
                 products = int(np.clip(affordable, *limits))
                 self.candidates.append(CycleCandidate(self._final, closed, products))
                 yield self.candidates[-1]

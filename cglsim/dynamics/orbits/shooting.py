@@ -29,7 +29,7 @@ _SNAPSHOTS, _SNAPSHOTS_FOR_EXCURSION = 64, 7
 class Allowance:
     """The steps that may still be taken."""
 
-    steps: float = math.inf
+    steps: float
 
 
 @dataclass(frozen=True, eq=False)
