@@ -148,6 +148,21 @@ def pulsation():
     return {"period": found.motion.period, "multiplier": first.real, "second multiplier": second}
 
 
+def doubled_pulsation():
+    grid = Periodic((-30, 60, 768))
+    model = Model(
+        grid,
+        -0.1 - (0.08 + 0.5j) * grid.k[0] ** 2,
+        lambda u, t: (0.785 + 1j - (0.1 + 0.07j) * power(u)) * power(u) * u,
+        0.0025,
+        [*shifts(grid), phase()],
+    )
+    trajectory = Trajectory(model, _run(model, 2 / np.cosh(grid.x[0]), 500), 0.0)
+    trajectory.extend(12000)
+    returns = trajectory.returns(backwards=False)
+    return {"period": next(lag for lag, error in returns if error < 1e-3)}
+
+
 def chirped_pulse():
     """The unstable pulse of the cubic equation."""
     grid = Periodic((-45, 90, 512))
@@ -156,6 +171,11 @@ def chirped_pulse():
     model.symmetries = [*shifts(grid), phase()]
     found = equilibrium(model, 0.72 / np.cosh(0.6 * grid.x[0][None]) ** (1 + 0.2j))
     return {"frequency": found.motion.frequency, "mass": _mass(model, found.state)}
+
+
+def uniform_cavity():
+    """The upper root of I·(1 + (I − 3)²) = 1.9², for I = |u|²."""
+    return {"modulus": np.sqrt(np.roots([1, -6, 10, -(1.9**2)]).real.max())}
 
 
 def kerr_soliton():
@@ -257,8 +277,15 @@ VALUES = {
     function.__name__: function
     for function in (
         *(quintic_soliton, dying_pulsation, quintic_hopf_point, quintic_fold, pulsation),
-        *(chirped_pulse, kerr_soliton, kerr_fold, kerr_hopf_point, kerr_breathers),
-        *(short_waves, short_wave_hopf_point, weak_rolls, bratu_in_a_square),
+        *(
+            doubled_pulsation,
+            chirped_pulse,
+            kerr_soliton,
+            kerr_fold,
+            kerr_hopf_point,
+            kerr_breathers,
+        ),
+        *(uniform_cavity, short_waves, short_wave_hopf_point, weak_rolls, bratu_in_a_square),
         *(short_cycle, weak_chaos, passing_a_saddle, kuramoto_sivashinsky),
     )
 }
