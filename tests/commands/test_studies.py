@@ -94,6 +94,6 @@ def test_a_terminal_shows_one_bar_then_the_findings_and_the_page(tmp_path):
     assert b"left" in shown
     assert (process.returncode, lines[1], lines[-1]) == (
         0,
-        "s: 2 points: 2 diverged",
+        "s: The 2 points came out as diverged (2).",
         "Open results/index.html",
     )
