@@ -53,6 +53,7 @@ COARSENING = {
     "initial": {"noise": {"amplitude": 0.01}},
     "time": {"end": 100, "step": 0.25},
     "regimes": {"trend": 1},
+    "trust": {"evidence": False},
 }
 
 
@@ -139,4 +140,6 @@ def test_half_the_step_without_observables():
 
 
 def test_thresholds_can_be_changed():
-    assert cglsim.simulate(cubic(0.7, regimes={"flat": 0.1})).attrs["regime"] != "phase_turbulence"
+    spec = cubic(0.7, trust={"evidence": False})
+    assert cglsim.simulate(spec).attrs["regime"] == "phase_turbulence"
+    assert cglsim.simulate(spec | {"regimes": {"flat": 0.1}}).attrs["regime"] == "uniform"
