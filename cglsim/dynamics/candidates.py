@@ -50,16 +50,19 @@ class Candidate(ABC):
     def is_closing_in(self) -> bool:
         return len(self.distances) == 1 or self.distances[-1] < min(self.distances[:-1])
 
-    @property
-    def was_approached(self) -> bool:
-        """Whether the run was near it all along, and came steadily closer, however slowly."""
-        first, (before, latest) = self.distances[0], (2 * self.distances)[-2:]
-        nearer = latest < before < criteria.CALMING * first
-        return nearer and latest == min(self.distances) and first <= criteria.NEAR
-
     def attracts(self, u: np.ndarray) -> bool:
-        """Note a later state of the run, and return whether the run has now shown its way to it."""
-        first, before, now = self.distances[0], self.distances[-1], self.distance(u)
-        self.distances.append(now)
-        much_closer = now <= min(first * criteria.APPROACHED, criteria.NEAR) and now < before
-        return now <= self.on_it or much_closer
+        """Note a later state of the run, and return whether the run is now bound for it."""
+        self.distances.append(self.distance(u))
+        return self.is_reached_by(u)
+
+    def is_reached_by(self, u: np.ndarray) -> bool:
+        """Decide on the state whose distance was noted last."""
+        return self.distances[-1] <= self.on_it
+
+    def is_approached(self, decay_rate: float) -> bool:
+        """Return whether a run that was followed to the end of its budget still closes in on it.
+
+        `decay_rate` is that of the run's motion, in the last of that time.
+        """
+        closer = self.distances[-1] <= criteria.CALMING * self.distances[0]
+        return self.is_near and self.is_closing_in and closer

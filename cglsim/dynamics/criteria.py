@@ -77,8 +77,10 @@ SAME_DAMPING = 1e-7
 NEAR = 0.02
 # A motion smaller than this, relative to the state, is no motion.
 STILL = 1e-6
-# The followed run has shown its approach once its distance has shrunk to this fraction.
-APPROACHED = 0.2
+# A field below this fraction of the largest is measured against that fraction, not against itself.
+NEGLIGIBLE_FIELD = 1e-8
+# Without losses, a run is at an equilibrium if it is within this many times its steps' own error.
+WOBBLE = 10
 # The samples show an approach only if their range falls to this fraction in a quarter of the run.
 CALMING = 0.9
 # A run is bound for a stable equilibrium if the nonlinear rate is below this fraction of the decay.
@@ -99,7 +101,9 @@ EXACT_RETURN = 1e-3
 # A return within this fraction is always put to Newton's method, also after a part of a period.
 NEARLY_BACK = 1e-2
 # A run is on an unstable cycle only if its mass follows the cycle's to this fraction of its range.
-IN_PHASE = 0.1
+IN_PHASE = 0.03
+# It must do so for the whole window, and for at least this many periods.
+FEWEST_LAPS = 3
 # A Floquet multiplier is reported once its relative error is below this.
 CONVERGED_MULTIPLIER = 1e-5
 # A multiplier of modulus 1 shows a neutral cycle only if its error is below this.

@@ -18,7 +18,7 @@ from cglsim.dynamics.evidence import Evidence
 from cglsim.dynamics.identify import identify, identify_under_noise
 from cglsim.dynamics.orbits.following import OVERHEAD_POINTS
 from cglsim.dynamics.orbits.history import lyapunov_spectrum
-from cglsim.dynamics.orbits.system import DynamicalSystem
+from cglsim.dynamics.orbits.system import DynamicalSystem, field_peaks
 from cglsim.dynamics.properties import Properties, measure
 from cglsim.dynamics.round_off import round_off_seed
 from cglsim.dynamics.sampling import sampling_errors
@@ -28,6 +28,7 @@ from cglsim.simulation import capacity
 from cglsim.simulation.self_check import checks_at_snapshots
 from cglsim.spec.cost import estimate
 from cglsim.spec.errors import SpecError
+from cglsim.spec.observable_names import of_field
 from cglsim.spec.run import RunSpec
 from cglsim.spec.settings import Regimes
 from cglsim.store.checks import Checks
@@ -100,13 +101,14 @@ def system_at_the_end(
     """Measure the equation as it is from the run's window on, for states of the run's size."""
     end = float(run.attrs.get("diverged_at", run["time"][-1])) or spec.time.end
     final = run.final_state().astype(complex)
-    peaks = (values for name, values in run.observables().items() if name.startswith("max_abs"))
-    scale = max([np.abs(final).max(), *(np.nanmax(each, initial=0) for each in peaks)])
-    return measured_system(spec, final, end, _step_length(spec, run), float(scale), threads)
+    series, peaks = run.observables(), field_peaks(final)
+    for number, field in enumerate(spec.field_names):
+        peaks[number] = np.nanmax(series.get(of_field("max_abs", field), 0), initial=peaks[number])
+    return measured_system(spec, final, end, _step_length(spec, run), peaks, threads)
 
 
 def measured_system(
-    spec: RunSpec, u: np.ndarray, end: float, step: float, scale: float, threads: int
+    spec: RunSpec, u: np.ndarray, end: float, step: float, peaks: np.ndarray, threads: int
 ) -> tuple[DynamicalSystem, Properties]:
     operator = Operator(spec, threads)
     start = (1 - Regimes().window) * end
@@ -114,7 +116,7 @@ def measured_system(
     properties = measure(operator, symmetries, u, start, end, step)
     operator.time = end
     system = DynamicalSystem(
-        operator, symmetries, step, scale or 1.0, properties.autonomous, properties.drive_period
+        operator, symmetries, step, peaks, properties.autonomous, properties.drive_period
     )
     return system, properties
 

@@ -76,6 +76,8 @@ class _Identification:
     def result(self) -> Attractor:
         if equilibrium := self._equilibria.at_the_end(self._properties.conservative):
             return equilibrium
+        if any(field.coarsening and field["defects"][-1] for field in self._features):
+            return Unknown(Why.TRANSIENT, "its defects are still vanishing")
         history = History(self._system, self._final, self._end)
         while duration := self._next_stretch(history):
             before = history.u
@@ -200,8 +202,9 @@ class _Identification:
             return self._undecided(Why.NO_CONVERGENCE, detail, history)
         stable = [each for each in self._candidates if each.is_near and not each.is_unstable]
         for candidate in stable:
-            if candidate.was_approached and not history.was_kicked:
-                return candidate.record
+            approached = candidate.is_approached(history.decay_rate())
+            if approached and (found := self._if_the_runs_own(candidate, history)):
+                return found
         if stable:
             detail = "it is near a stable state, but was not seen to approach it"
         elif self._had_defects() and not history.has_defects(self._alive):

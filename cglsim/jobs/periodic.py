@@ -15,12 +15,12 @@ from cglsim.compute.machine import blas_on_one_thread
 from cglsim.dynamics import budgets
 from cglsim.dynamics.attractors import Stability
 from cglsim.dynamics.examining import measured_system, system_at_the_end
-from cglsim.dynamics.orbits.cycles import ClosedOrbit, measure_cycle, pass_from, with_least_period
+from cglsim.dynamics.orbits.cycles import ClosedOrbit, cycle_of, measure_cycle, pass_from
 from cglsim.dynamics.orbits.following import OVERHEAD_POINTS
 from cglsim.dynamics.orbits.history import History
-from cglsim.dynamics.orbits.search import CycleSearch, has_collapsed
+from cglsim.dynamics.orbits.search import CycleSearch
 from cglsim.dynamics.orbits.shooting import Allowance, close
-from cglsim.dynamics.orbits.system import DynamicalSystem
+from cglsim.dynamics.orbits.system import DynamicalSystem, field_peaks
 from cglsim.jobs.guesses import final_run, given_state
 from cglsim.simulation.running import Run
 from cglsim.spec.errors import SpecError, brief
@@ -51,7 +51,7 @@ def find_periodic_orbit(run: Run, period: float | None) -> xr.Dataset:
             assert period is not None
             u, time = given_state(run), 0.0
             step = period / 256  # to sample a drive by; the pass gets steps of its own
-            system, _ = measured_system(spec, u, 4 * period, step, np.abs(u).max(), run.threads)
+            system, _ = measured_system(spec, u, 4 * period, step, field_peaks(u), run.threads)
         if not (system.autonomous or system.drive_period):
             raise SpecError("it depends on t without a period, so no orbit is periodic", "equation")
         if period is None:
@@ -95,9 +95,9 @@ def _from_guess(
             f"Newton's method did not close an orbit: {seen}. "
             "Start from a closer guess at the state and the period"
         )
-    if has_collapsed(solution.at):
+    if (closed := cycle_of(solution.at)) is None:
         raise SpecError("Newton's method led to a steady state, not a cycle; use `steady_state`")
-    return with_least_period(solution.at)
+    return closed
 
 
 def _accurate_step(system: DynamicalSystem, u: np.ndarray, time: float, period: float) -> float:

@@ -164,7 +164,7 @@ def test_a_cycle_has_a_period_and_a_speed_but_no_frequency():
     attrs = judged(cycle(speeds=[-0.25]), PULSE).as_attrs()
     assert (attrs["period"], attrs["speed"]) == (2 * np.pi / 1.3, -0.25)
     assert "frequency" not in attrs
-    assert "period 4.8332 and travels at the speed −0.25" in attrs["reason"]
+    assert "period 4.8332 and is shifted by −1.21 in each" in attrs["reason"]
 
 
 def test_a_window_that_strays_from_its_cycle_is_a_transient():

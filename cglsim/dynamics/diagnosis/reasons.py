@@ -100,7 +100,9 @@ def _of_equilibrium(facts: Facts, state: Equilibrium) -> str:
 def _of_cycle(facts: Facts, cycle: Cycle) -> str:
     what = f"a {_noun(facts)} that oscillates with the period {cycle.period:.5g}"
     if any(cycle.speeds):
-        what += f" and travels at {_velocity(cycle.speeds)}"
+        # A standing wave is shifted too, by half its wavelength, and does not travel.
+        shift = ", ".join(signed(speed * cycle.period) for speed in cycle.speeds)
+        what += f" and is shifted by {shift if len(cycle.speeds) == 1 else f'({shift})'} in each"
     return _arrival(facts, cycle.distance, what)
 
 

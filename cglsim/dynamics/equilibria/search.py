@@ -19,10 +19,11 @@ from cglsim.dynamics.equilibria.finding import (
     find_equilibrium,
     relative_residual,
 )
-from cglsim.dynamics.orbits.system import DynamicalSystem
+from cglsim.dynamics.orbits.system import DynamicalSystem, field_peaks
 from cglsim.observe.spectra import Spectra
 
 _UNDERFLOW = 1e-30
+_STEPS_OF_A_WOBBLE = (4, 16, 64)
 _CALMER = 10  # Newton's method is tried again once the residual has fallen by this factor
 
 
@@ -48,22 +49,24 @@ class EquilibriumSearch:
             return None
         candidate = self.candidates[0]
         distance = candidate.distances[0]
-        if candidate.is_reached() and not late > criteria.REACH:
+        if candidate.is_reached_by(self._final) and not late > criteria.REACH:
             return candidate.record
-        if conservative:
-            # Nothing would bring the run any closer, so it must all but sit on it.
-            return candidate.record if distance <= criteria.NEAR / 10 else None
+        if conservative and not (candidate.is_near and candidate.is_unstable):
+            # Nothing would bring the run any closer, so only its steps may hold it off.
+            return candidate.record if candidate.is_within_the_steps_error() else None
         # The phase of a wave evens out only by diffusion, long after its modulus has.
         wave = self._is_flat and distance <= criteria.REACH and not candidate.is_zero
-        if not (candidate.is_near or (wave and all(candidate.record.flat))):
+        wave = wave and len(self._system.symmetries.charges) > 0 and all(candidate.record.flat)
+        if not (candidate.is_near or wave):
             return None
-        rate = candidate.record.growth.value
+        growth = candidate.record.growth
         if candidate.is_unstable:
             resting = is_calming(features) and early <= criteria.NEAR
-            leaving = rate * self._end < criteria.TIME_TO_SATURATE
+            leaving = growth.value * self._end < criteria.TIME_TO_SATURATE
             return candidate.record if resting or leaving else None
-        bound = is_calming(features, min(rate, 0)) or candidate.is_in_linear_regime()
-        return candidate.record if bound else None
+        if growth.stability is Stability.STABLE and not wave:
+            return None  # a small cycle may surround it, which only following the run can show
+        return candidate.record if is_calming(features, min(growth.value, 0)) else None
 
     def consider(self, u: np.ndarray, is_still: bool) -> None:
         """Try Newton's method from a later state, if that is much calmer than the last."""
@@ -103,7 +106,7 @@ class EquilibriumCandidate(Candidate):
         self, system: DynamicalSystem, final: np.ndarray, time: float, found: FoundEquilibrium
     ) -> None:
         self._found, self._time = found, time
-        self._size = float(np.abs(found.state).max()) or system.scale
+        self._sizes = system.sizes(field_peaks(found.state))
         # However far below its start a run is, it may be on something other than 0.
         self.on_it = criteria.STILL / 10 if found.state.any() else _UNDERFLOW
         super().__init__(system, final)
@@ -113,29 +116,56 @@ class EquilibriumCandidate(Candidate):
         return not self._found.state.any()
 
     def distance(self, u: np.ndarray) -> float:
-        return self.system.symmetries.distance(u, self._found.state) / self._size
+        return float((field_peaks(self._offset(u)) / self._sizes).max())
+
+    def _offset(self, u: np.ndarray) -> np.ndarray:
+        return np.asarray(self.system.symmetries.aligned(u, self._found.state) - self._found.state)
 
     def fills_the_window(self, features: Sequence[Features]) -> bool:
         return not activity(features)[1:].max() > criteria.REACH
 
-    def is_reached(self) -> bool:
-        """Return whether the run ended on it, but for the ripple of travelling over the nodes."""
-        distance = self.distances[0]
-        if distance <= self.on_it:
+    def is_reached_by(self, u: np.ndarray) -> bool:
+        if self.distances[-1] <= self.on_it:
             return True
-        tail = Spectra(self.system.operator.spec).resolution(self.final)[0]
-        ripple = min(criteria.RIPPLE_PER_TAIL * tail, criteria.NEAR)
-        return distance <= ripple and any(self.record.speeds)
+        return self.is_near and (self._is_in_linear_regime(u) or self._is_only_rippling(u))
 
-    def is_in_linear_regime(self) -> bool:
-        """Return whether the run ended so near that the nonlinear terms cannot outweigh the decay.
+    def is_approached(self, decay_rate: float) -> bool:
+        """On its way to a small cycle round it, a run's motion would decay ever more slowly."""
+        growth = self.record.growth
+        if growth.stability is not Stability.STABLE:
+            return super().is_approached(decay_rate)
+        return self.is_near and decay_rate <= growth.value / 2
 
-        Their rate is measured by the second difference of F, from the equilibrium to the run's end.
+    def is_within_the_steps_error(self) -> bool:
+        """Return whether the run's own steps would move the exact state about as far as it is."""
+        system, state = self.system, self._found.state
+        moved = (
+            system.flow.advanced(state, self._time, system.step, n) for n in _STEPS_OF_A_WOBBLE
+        )
+        wobble = max(map(self.distance, moved))
+        return self.is_near and self.distances[0] <= criteria.WOBBLE * max(wobble, criteria.STILL)
+
+    def _is_only_rippling(self, u: np.ndarray) -> bool:
+        """A state that travels over the nodes never quite rests."""
+        tail = Spectra(self.system.operator.spec).resolution(u)[0]
+        return self.distances[-1] <= criteria.RIPPLE_PER_TAIL * tail and any(self.record.speeds)
+
+    def _is_in_linear_regime(self, u: np.ndarray) -> bool:
+        """Return whether the nonlinear terms cannot outweigh the decay, anywhere on the way to u.
+
+        Their rate is that of F(U + δ) − F(U) − F′(U)·δ, for parts δ of the offset of u.
         """
-        operator, state, growth = self.system.operator, self._found.state, self.record.growth
-        offset = self.system.symmetries.aligned(self.final, state) - state
-        at, halfway, away = (operator(state + part * offset, self._time) for part in (0, 0.5, 1))
-        rate = 2 * np.abs(away - 2 * halfway + at).max() / np.abs(offset).max()
+        operator, state, offset = self.system.operator, self._found.state, self._offset(u)
+        at_rest = operator(state, self._time)
+        operator.linearise(state)
+        linear, length = operator.derivative(offset), (field_peaks(offset) / self._sizes).max()
+        rate = 0.0
+        for part in (1, 0.6, 0.3, 0.1):
+            rest = operator(state + part * offset, self._time) - at_rest - part * linear
+            rate = np.maximum(rate, (field_peaks(rest) / self._sizes).max() / (part * length))
+        if not rate <= criteria.WEAK_NONLINEARITY * self._found.frame.rate:
+            return False  # so its spectrum is not needed
+        growth = self.record.growth
         weak = rate <= -criteria.WEAK_NONLINEARITY * (growth.value + growth.error)
         return bool(growth.stability is Stability.STABLE and weak)
 
@@ -167,11 +197,13 @@ def activity(features: Sequence[Features]) -> np.ndarray:
     total = np.zeros(3)
     for name in ("mass", "max_abs"):
         series = np.array([field.whole_run(name) for field in features])
+        recent = series[:, -3 * length :]
         # What decays is measured against what it was, or it would never be seen to calm down.
-        dying = (series[:, -1] < series[:, -3 * length] / 2).all()
-        size = series.max() if dying else series[:, -3 * length :].max()
-        ranges = np.ptp(series[:, -3 * length :].reshape(len(series), 3, length), axis=2)
-        total += ranges.sum(axis=0) / (size or 1)
+        dying = recent[:, -1] < recent[:, 0] / 2
+        sizes = np.where(dying, series.max(axis=1), recent.max(axis=1))
+        negligible = criteria.NEGLIGIBLE_FIELD ** (2 if name == "mass" else 1) * sizes.max()
+        ranges = np.ptp(recent.reshape(len(series), 3, length), axis=2)
+        total += (ranges / np.maximum(sizes, negligible or 1)[:, None]).sum(axis=0)
     return total
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from cglsim.dynamics import criteria
 from cglsim.dynamics.attractors import Exponents
 
-_BLOCKS = 8
+_BLOCKS, _WAVES = 8, 8
 
 
 def exponents_from(durations: np.ndarray, growths: np.ndarray) -> Exponents:
@@ -55,13 +55,21 @@ def smooth_mean(values: np.ndarray) -> np.ndarray:
     return np.asarray(weights @ values / weights.sum())
 
 
+def smooth_variance(points: np.ndarray) -> float:
+    return float(smooth_mean(((points - smooth_mean(points)) ** 2).sum(axis=1)))
+
+
 def is_regular(earlier: np.ndarray, later: np.ndarray, tolerance: float) -> bool:
-    """Return whether two stretches of invariants have the same smooth means and variances."""
-    centre = smooth_mean(later)
-    before, after = (smooth_mean(((each - centre) ** 2).sum(axis=1)) for each in (earlier, later))
-    shift = np.linalg.norm(smooth_mean(earlier) - centre)
-    same_mean = shift <= tolerance * math.sqrt(after)
-    return bool(same_mean and abs(before - after) <= tolerance * after)
+    """Return whether two stretches of points have the same smooth averages of some waves.
+
+    Means and variances alone would miss two oscillations whose relative phase drifts slowly.
+    """
+    centre, radius = smooth_mean(later), math.sqrt(smooth_variance(later))
+    if not radius > 0:
+        return False
+    directions = np.random.default_rng(0).normal(size=(later.shape[1], _WAVES)) / radius
+    before, after = (smooth_mean(np.exp(1j * (p - centre) @ directions)) for p in (earlier, later))
+    return bool(np.abs(before - after).max() <= tolerance)
 
 
 def is_stationary(values: np.ndarray) -> bool:

@@ -20,7 +20,7 @@ from cglsim.dynamics import budgets, criteria
 from cglsim.dynamics.attractors import Cycle, GrowthRate, Stability
 from cglsim.dynamics.orbits.floquet import Multipliers, floquet
 from cglsim.dynamics.orbits.shooting import Allowance, Orbit, close
-from cglsim.dynamics.orbits.system import DynamicalSystem
+from cglsim.dynamics.orbits.system import DynamicalSystem, field_peaks
 from cglsim.observe.spectra import Spectra
 from cglsim.spec.errors import SpecError
 
@@ -47,15 +47,39 @@ class ClosedOrbit:
             u = orbit.advanced(u, int(first), int(last))
             invariants.append(system.invariants(u[None])[0])
             masses.append(system.operator.spec.masses(u))
-            peaks.append(np.abs(u).max())
-        self._invariants, self.peak = np.array(invariants), float(max(peaks)) or system.scale
+            peaks.append(field_peaks(u))
+        self._invariants, greatest = np.array(invariants), np.max(peaks, axis=0)
         # Newton's method takes a field that dies out to round-off, and no further.
-        alive = np.max(masses, axis=0) > criteria.VANISHED**2 * np.max(masses)
-        self.masses = np.array(masses) * alive
+        alive = greatest > criteria.NEGLIGIBLE_FIELD * greatest.max()
+        self.masses, self._sizes = np.array(masses) * alive, system.sizes(greatest * alive)
+
+    def relative(self, offset: np.ndarray) -> float:
+        """Return the largest offset of any field, over that field's size on the orbit."""
+        return float((field_peaks(offset) / self._sizes).max())
+
+    @functools.cached_property
+    def excursion(self) -> float:
+        """This is how far it goes from its start, up to the symmetries and as a `relative` size."""
+        furthest = np.linalg.norm(self._invariants - self._invariants[0], axis=1).argmax()
+        states = self.orbit.states_at(np.union1d(self.orbit.marks(5), self._marks[furthest]))
+        start, aligned = self.orbit.u, self.orbit.system.symmetries.aligned
+        return max(self.relative(aligned(state, start) - start) for state in states)
 
     @property
+    def keeps_its_shape(self) -> bool:
+        # A shape that travels over the nodes ripples a little.
+        return self.excursion <= 100 * criteria.STILL
+
+    @functools.cached_property
     def is_at_rest(self) -> bool:
-        return self.orbit.excursion <= criteria.STILL * self.orbit.size
+        """Whether it is an equilibrium, which closes after any time. A drive must not act on it."""
+        orbit, operator = self.orbit, self.orbit.system.operator
+        if orbit.system.autonomous or not self.keeps_its_shape:
+            return self.keeps_its_shape
+        first = operator(orbit.u, orbit.time)
+        times = orbit.time + self._marks * orbit.step
+        change = max(self.relative(operator(orbit.u, time) - first) for time in times.tolist())
+        return change * orbit.period <= criteria.STILL
 
     def masses_at(self, times: np.ndarray) -> np.ndarray:
         """Return the mass of each field at these times since the orbit's start."""
@@ -84,8 +108,8 @@ class ClosedOrbit:
         primes = [p for p in range(2, most + 1) if all(p % k for k in range(2, math.isqrt(p) + 1))]
         if drive := orbit.system.drive_period:
             primes = [p for p in primes if round(orbit.period / drive) % p == 0]
-        if not primes:
-            return []
+        if not primes or self.keeps_its_shape:
+            return primes
         offsets = self._invariants - self._invariants[0]
         misses = CubicSpline(self._marks, offsets)(orbit.steps / np.array(primes))
         allowed = criteria.NEARLY_BACK * np.linalg.norm(offsets, axis=1).max()
@@ -100,9 +124,14 @@ def _least_on_curve(points: np.ndarray) -> tuple[np.ndarray, float]:
     return np.tensordot(weights[squares.argmin()], points, 1), float(places[squares.argmin()])
 
 
-def with_least_period(orbit: Orbit) -> ClosedOrbit:
-    """Return this closed orbit, or the one of which it is several laps."""
+def cycle_of(orbit: Orbit) -> ClosedOrbit | None:
+    """Return this closed orbit, or the one of which it is several laps.
+
+    None means that the equation is autonomous, and the orbit has collapsed to an equilibrium.
+    """
     closed = ClosedOrbit(orbit)
+    if orbit.system.autonomous and closed.is_at_rest:
+        return None
     for divisor in closed.likely_divisors():
         guess = pass_from(orbit.system, orbit.u, orbit.time, orbit.period / divisor)
         tolerance = criteria.NEARLY_BACK * orbit.excursion + criteria.STILL * orbit.size
@@ -115,8 +144,8 @@ def with_least_period(orbit: Orbit) -> ClosedOrbit:
         # Just past a period doubling, the short orbit is close by too. But it is then unstable.
         moved = np.linalg.norm(solution.at.u - orbit.u)
         same = moved <= criteria.STILL * orbit.size
-        if same or abs(floquet(solution.at, budgets.PRODUCTS_FOR_A_CROWD).leading) < 1:
-            return with_least_period(solution.at)
+        if same or floquet(solution.at, budgets.PRODUCTS_FOR_A_CROWD).log_modulus < 0:
+            return cycle_of(solution.at)
     return closed
 
 
@@ -125,7 +154,7 @@ class MeasuredCycle:
     closed: ClosedOrbit
     finest: Orbit  # with the shorter steps
     multipliers: Multipliers
-    rivals: list[tuple[Orbit, complex]]  # on other steps and grids, with their leading multipliers
+    rivals: list[tuple[Orbit, float]]  # on other steps and grids, with ln|μ| of their largest μ
     confirmed: bool  # whether it closed on all of those
 
     def record(self, distance: float) -> Cycle:
@@ -149,8 +178,8 @@ class MeasuredCycle:
     @functools.cached_property
     def growth(self) -> GrowthRate:
         period, multipliers = self.finest.period, self.multipliers
-        rate = _rate(multipliers.leading, period)
-        changes = [abs(_rate(leading, each.period) - rate) for each, leading in self.rivals]
+        rate = multipliers.log_modulus / period
+        changes = [abs(logarithm / each.period - rate) for each, logarithm in self.rivals]
         error = float(_error(changes) + (multipliers.unconverged + multipliers.round_off) / period)
         if not math.isfinite(rate + error):
             return GrowthRate(0.0, math.inf, confirmed=False)
@@ -171,11 +200,11 @@ def measure_cycle(closed: ClosedOrbit, most_products: int) -> MeasuredCycle:
         others += _on_a_finer_grid(orbit)
     rivals = []
     for other in filter(None, others):
-        leading = multipliers.leading
+        logarithm = multipliers.log_modulus
         if multipliers.values.size:  # otherwise its bound is far wider than any such change
             guess = other.system.interpolated(multipliers.vector, orbit.system)
-            leading = floquet(other, budgets.PRODUCTS_FOR_MORE_MULTIPLIERS, guess).leading
-        rivals.append((other, leading))
+            logarithm = floquet(other, budgets.PRODUCTS_FOR_MORE_MULTIPLIERS, guess).log_modulus
+        rivals.append((other, logarithm))
     return MeasuredCycle(closed, finest, multipliers, rivals, len(rivals) == len(others))
 
 
@@ -206,10 +235,6 @@ def _speeds(orbit: Orbit) -> np.ndarray:
     _, moving = orbit.system.symmetry_modes(orbit.u)
     amounts = np.where(np.isin(np.arange(orbit.closing.size), moving), orbit.closing, 0)
     return -orbit.system.symmetries.translation(amounts) / orbit.period
-
-
-def _rate(multiplier: complex, period: float) -> float:
-    return math.log(max(abs(multiplier), 1e-300)) / period
 
 
 def _error(changes: list) -> np.ndarray:

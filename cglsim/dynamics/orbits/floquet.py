@@ -28,9 +28,9 @@ _WANTED = 5  # multipliers, if they converge soon after the first
 @dataclass(frozen=True)
 class Multipliers:
     values: np.ndarray  # those that have converged, largest first
-    leading: complex  # the best estimate of the largest, which in a crowd has not converged
+    log_modulus: float  # ln|μ| of the largest; in a crowd it is an estimate that has not converged
     vector: np.ndarray  # a state in the real span of its eigenvector
-    # Bounds on the error of ln|leading|:
+    # Bounds on the error of `log_modulus`:
     unconverged: float  # from the multipliers that Arnoldi's method has only bounded
     round_off: float  # from the finite differences, times the condition number
 
@@ -49,7 +49,10 @@ class Monodromy:
                 along = without(self._neutral[number], ahead - behind)
                 unit = along / np.linalg.norm(along)
                 self._neutral[number] = np.vstack([self._neutral[number], unit])
-        self.least_ratio = 1.0  # by which a segment has shrunk a disturbance, in the last product
+        # The map is divided by exp of this, as its multipliers may be beyond floating point.
+        self.log_scale = 0.0
+        # The least factor on a disturbance in one segment, in the last product.
+        self.least_ratio = 1.0
 
     def _stretched(self, stretch: float) -> list[np.ndarray]:
         """Return the states at the marks with longer steps. The closed end stands for the start."""
@@ -61,20 +64,24 @@ class Monodromy:
         return without(self._neutral[0], vector)
 
     def __call__(self, vector: np.ndarray) -> np.ndarray:
+        direction, growth = self.product(vector)
+        return np.asarray(direction * np.linalg.norm(vector) * np.exp(growth - self.log_scale))
+
+    def product(self, vector: np.ndarray) -> tuple[np.ndarray, float]:
+        """Return the direction of a vector's image, and the logarithm of its growth."""
         orbit, system = self._orbit, self._orbit.system
-        increment, vector, ratios = STATE_INCREMENT * orbit.size, self.projected(vector), []
+        increment, ratios = STATE_INCREMENT * orbit.size, []
+        vector = self.projected(vector / np.linalg.norm(vector))
         for number, (first, last) in enumerate(zip(self.marks, self.marks[1:], strict=False)):
-            length = np.linalg.norm(vector)
-            if not length > 0:
-                return vector
-            start = self._states[number] + system.state(vector * (increment / length))
+            start = self._states[number] + system.state(increment * vector)
             change = system.vector(orbit.advanced(start, first, last) - self._states[number + 1])
-            vector = without(self._neutral[number + 1], change * (length / increment))
-            ratios.append(np.linalg.norm(vector) / length)
+            vector = without(self._neutral[number + 1], change / increment)
+            ratios.append(max(float(np.linalg.norm(vector)), 1e-30))
+            vector = vector / ratios[-1]
         # The first segment also rids a rough disturbance of its short waves, which is no loss.
-        self.least_ratio = float(min(ratios[1:], default=1.0))
+        self.least_ratio = min([ratios[0] / _MOST_CONTRACTION, *ratios[1:]])
         closed = system.symmetries.moved(system.state(vector), orbit.closing)
-        return self.projected(system.vector(closed))
+        return self.projected(system.vector(closed)), float(np.log(ratios).sum())
 
 
 def floquet(orbit: Orbit, most_products: int, guess: np.ndarray | None = None) -> Multipliers:
@@ -82,12 +89,13 @@ def floquet(orbit: Orbit, most_products: int, guess: np.ndarray | None = None) -
     system = orbit.system
     random = np.random.default_rng(0).normal(size=system.vector(orbit.u).size)
     monodromy = _monodromy(orbit, random)
-    noise = 2 * STATE_INCREMENT * len(monodromy.marks)
+    lost_digits = max(_MOST_CONTRACTION / max(monodromy.least_ratio, 1e-100), 1)
+    noise = 2 * STATE_INCREMENT * len(monodromy.marks) * lost_digits
     start = monodromy.projected(random if guess is None else system.vector(guess))
     most = min(most_products, budgets.KRYLOV_BYTES // start.nbytes)
     found = Multipliers(np.empty(0, complex), math.nan, orbit.u, math.inf, math.inf)
     for ritz in arnoldi(monodromy, start, most, STATE_INCREMENT):
-        found = _multipliers(orbit, ritz, noise)
+        found = _multipliers(orbit, ritz, noise, monodromy.log_scale)
         if guess is not None and found.values.size:
             break
         if guess is None and _is_enough(found, ritz.values.size):
@@ -102,13 +110,13 @@ def _monodromy(orbit: Orbit, trial: np.ndarray) -> Monodromy:
     segments = min(_FIRST_SEGMENTS, most)
     while True:
         monodromy = Monodromy(orbit, segments)
-        monodromy(trial)
+        monodromy.log_scale = monodromy.product(trial)[1]
         if not monodromy.least_ratio < _MOST_CONTRACTION or segments == most:
             return monodromy
         segments = min(4 * segments, most)
 
 
-def _multipliers(orbit: Orbit, ritz: RitzValues, noise: float) -> Multipliers:
+def _multipliers(orbit: Orbit, ritz: RitzValues, noise: float, log_scale: float) -> Multipliers:
     moduli = np.maximum(np.abs(ritz.values), 1e-300)
     round_off = ritz.conditions * noise * ritz.norm / moduli
     unconverged = ritz.conditions * ritz.residuals / moduli
@@ -116,8 +124,8 @@ def _multipliers(orbit: Orbit, ritz: RitzValues, noise: float) -> Multipliers:
     count = converged.size if converged.all() else int(converged.argmin())
     vector = ritz.vector(0)
     return Multipliers(
-        values=ritz.values[:count],
-        leading=complex(ritz.values[0]),
+        values=ritz.values[:count] * np.exp(log_scale),
+        log_modulus=math.log(moduli[0]) + log_scale,
         vector=orbit.system.state(max(vector.real, vector.imag, key=np.linalg.norm)),
         unconverged=max(math.log(max(ritz.radius / moduli[0], 1)), min(unconverged[0], 1)),
         round_off=float(round_off[0]),
@@ -128,5 +136,5 @@ def _is_enough(found: Multipliers, products: int) -> bool:
     """A crowd converges slowly, so it is left once its bound is tight against its decay."""
     if found.unconverged <= criteria.CONVERGED_MULTIPLIER:
         return found.values.size >= _WANTED or products >= budgets.PRODUCTS_FOR_MORE_MULTIPLIERS
-    decay = abs(math.log(max(abs(found.leading), 1e-300)))
+    decay = abs(found.log_modulus)
     return products >= budgets.PRODUCTS_FOR_A_CROWD and found.unconverged < decay / 10

@@ -112,7 +112,7 @@ class History:
         growth = averages.smooth_mean(later.growths[:, 0]) * later.durations.size
         if abs(growth) > criteria.NO_GROWTH:
             return False
-        return averages.is_regular(earlier.invariants, later.invariants, tolerance)
+        return averages.is_regular(self._with_drive(earlier), self._with_drive(later), tolerance)
 
     def regular_exponent(self) -> Exponents:
         """Return the exponent of a regular motion, which is 0 within what its duration resolves."""
@@ -148,9 +148,33 @@ class History:
         first = self._stretches[0].masses.sum(axis=1).max()
         return bool(masses[-1] <= criteria.CALMING * first and (np.diff(masses) <= 0).all())
 
+    def decay_rate(self) -> float:
+        """Return the rate at which the motion's amplitude changed, within the longest stretch.
+
+        It is 0 if the change is too small to be sure of.
+        """
+        stretch = max(self._stretches, key=lambda each: each.duration)
+        before, after = map(averages.smooth_variance, np.array_split(stretch.invariants, 2))
+        if not 0 < after < criteria.CALMING * before:
+            return 0.0
+        return math.log(after / before) / stretch.duration
+
     def has_defects(self, fields: Sequence[int]) -> bool:
         """Return whether a field had a zero in the time that the exponent is averaged over."""
         return any(each.has_defects[list(fields)].any() for each in self._stretches[-2:])
+
+    def _with_drive(self, stretch: Stretch) -> np.ndarray:
+        """Return the invariants, and beside them the phase of the drive, as a point on a circle."""
+        if not (period := self._own.drive_period):
+            return stretch.invariants
+        radius, angles = self._radius, 2 * np.pi * stretch.times / period
+        return np.column_stack(
+            [stretch.invariants, radius * np.cos(angles), radius * np.sin(angles)]
+        )
+
+    @property
+    def _radius(self) -> float:
+        return math.sqrt(averages.smooth_variance(self._stretches[-1].invariants))
 
     def _compared(self) -> tuple[str, ...]:
         """The peak on the nodes depends on the grid, and the mass does not."""

@@ -12,7 +12,8 @@ from cglsim.dynamics import budgets, criteria
 from cglsim.dynamics.attractors import Cycle, Equilibrium
 from cglsim.dynamics.candidates import Candidate
 from cglsim.dynamics.diagnosis.features import Features
-from cglsim.dynamics.orbits.cycles import ClosedOrbit, measure_cycle, pass_from, with_least_period
+from cglsim.dynamics.equilibria.frame import CoMovingFrame
+from cglsim.dynamics.orbits.cycles import ClosedOrbit, cycle_of, measure_cycle, pass_from
 from cglsim.dynamics.orbits.recurrence import Return
 from cglsim.dynamics.orbits.shooting import Allowance, Orbit, close
 from cglsim.dynamics.orbits.system import DynamicalSystem
@@ -75,7 +76,15 @@ class CycleSearch:
         system = self._system
         if system.autonomous:
             return list(returns)
-        if not (drive := system.drive_period):
+        drive = system.drive_period or math.inf
+        for each in returns[:1]:
+            # A drive that does not act on the motion leaves it a period of its own.
+            own = abs(math.remainder(each.lag, drive)) > budgets.PROMISING_RETURN * min(
+                drive, each.lag
+            )
+            if own and each.miss <= criteria.EXACT_RETURN:
+                self.unclosed = each.lag
+        if not system.drive_period:
             return []
         # The drive's own period needs no proposal, and a state at rest would make none.
         once = pass_from(system, u, time, drive)
@@ -106,21 +115,19 @@ class CycleSearch:
         allowance = Allowance(granted)
         solution = close(guess, allowance, criteria.REACH * self._yardstick(guess))
         self._allowance.steps -= granted - allowance.steps
-        if not solution.converged or has_collapsed(solution.at):
-            return None
-        return with_least_period(solution.at)
+        return cycle_of(solution.at) if solution.converged else None
 
 
 class CycleCandidate(Candidate):
     def __init__(self, final: np.ndarray, closed: ClosedOrbit, most_products: int) -> None:
         self.closed, self._most_products = closed, most_products
-        self.on_it = criteria.STILL if closed.is_at_rest else criteria.EXACT_RETURN
+        self.on_it = criteria.STILL if closed.keeps_its_shape else criteria.EXACT_RETURN
         super().__init__(closed.orbit.system, final)
 
     def distance(self, u: np.ndarray) -> float:
-        orbit = self.closed.orbit
-        size = orbit.size if self.closed.is_at_rest else orbit.excursion
-        return float(np.linalg.norm(self.closed.nearest(u)[0])) / size
+        closed = self.closed
+        offset = closed.relative(closed.nearest(u)[0])
+        return offset if closed.keeps_its_shape else offset / closed.excursion
 
     def is_same_as(self, other: ClosedOrbit) -> bool:
         same_period = math.isclose(other.orbit.period, self.closed.orbit.period, rel_tol=1e-5)
@@ -128,17 +135,22 @@ class CycleCandidate(Candidate):
 
     def fills_the_window(self, features: Sequence[Features]) -> bool:
         """Chaos is full of long unstable cycles, so the masses must follow this one in phase."""
-        times, masses = features[0].times, self.closed.masses
-        if self.closed.orbit.period > features[0].all_times[-1]:
+        times, masses = features[0].all_times, self.closed.masses
+        since = min(
+            features[0].times[0], times[-1] - criteria.FEWEST_LAPS * self.closed.orbit.period
+        )
+        if since < 0:
             return False
         expected = self.closed.masses_at(self.closed.nearest(self.final)[1] + times - times[-1])
-        misses = np.abs([field["mass"] for field in features] - expected)
+        misses = np.abs([field.whole_run("mass") for field in features] - expected)[
+            :, times >= since
+        ]
         allowed = criteria.IN_PHASE * np.ptp(masses, axis=0).max() + criteria.CALM * masses.max()
-        return bool(self.closed.is_at_rest or misses.max() <= allowed)
+        return bool(self.closed.keeps_its_shape or misses.max() <= allowed)
 
     @functools.cached_property
     def record(self) -> Equilibrium | Cycle:
-        distance = float(np.abs(self.closed.nearest(self.final)[0]).max()) / self.closed.peak
+        distance = self.closed.relative(self.closed.nearest(self.final)[0])
         cycle = measure_cycle(self.closed, self._most_products).record(distance)
         return _at_rest(cycle, self.closed) if self.closed.is_at_rest else cycle
 
@@ -147,11 +159,11 @@ def _at_rest(cycle: Cycle, closed: ClosedOrbit) -> Equilibrium:
     """A drive may leave a state as it is, as a parametric one does with 0."""
     orbit = closed.orbit
     moduli = np.abs(orbit.u).reshape(len(orbit.u), -1)
-    exponents = np.log(np.reshape(cycle.multipliers, (-1, 2)) @ [1, 1j]) / cycle.period
-    # One step turns the phase by less than half a turn, which a whole period need not.
-    overlaps = (orbit.u.conj() * orbit.advanced(orbit.u, 0, 1)).reshape(len(orbit.u), -1).sum(1)
-    rough, turns = np.angle(overlaps) * orbit.steps, -orbit.system.symmetries.turns(orbit.closing)
-    turns += 2 * np.pi * np.round((rough - turns) / (2 * np.pi))
+    multipliers = np.reshape(cycle.multipliers, (-1, 2)) @ [1, 1j]
+    exponents = np.log(multipliers[multipliers != 0]) / cycle.period
+    orbit.system.operator.time = orbit.time
+    frame = CoMovingFrame(orbit.system.operator, orbit.system.symmetries, orbit.u)
+    frequencies, speeds = frame.significant_rates()
     return Equilibrium(
         growth=cycle.growth,
         eigenvalues=[(z.real, z.imag) for z in exponents.tolist()],
@@ -159,12 +171,7 @@ def _at_rest(cycle: Cycle, closed: ClosedOrbit) -> Equilibrium:
         residual=cycle.residual,
         masses=cycle.greatest_masses,
         flat=(np.ptp(moduli, axis=1) <= criteria.STILL * moduli.max(axis=1)).tolist(),
-        frequencies=np.where(abs(turns) > criteria.STILL, turns / cycle.period, 0.0).tolist(),
-        speeds=cycle.speeds,
-        symmetry_modes=len(orbit.system.symmetry_modes(orbit.u)[0]),
+        frequencies=frequencies.tolist(),
+        speeds=speeds.tolist(),
+        symmetry_modes=len(frame.symmetry_modes),
     )
-
-
-def has_collapsed(orbit: Orbit) -> bool:
-    """Return whether it is an equilibrium, which closes after any time."""
-    return orbit.system.autonomous and not orbit.excursion > 100 * criteria.STILL * orbit.size

@@ -115,8 +115,10 @@ class Orbit:
         total = np.zeros(len(symmetries))
         if not symmetries.shifts:
             return total
-        marks = np.union1d(self.marks(_SNAPSHOTS), [1])
-        u, per_step = self.u, total
+        # Even one step may shift a pattern by more than its wavelength, but a tiny one does not.
+        moved = self.system.flow.advanced(self.u, self.time, self.step / _SNAPSHOTS, 1)
+        u, per_step = self.u, _SNAPSHOTS * symmetries.local_alignment(moved, self.u, total)
+        marks = self.marks(_SNAPSHOTS)
         for first, last in zip(marks.tolist(), marks[1:].tolist(), strict=False):
             later = self.advanced(u, first, last)
             amounts = symmetries.local_alignment(later, u, per_step * (last - first))

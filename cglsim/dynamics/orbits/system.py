@@ -18,12 +18,12 @@ from cglsim.system.operator import Operator
 _PROJECTIONS = 6  # enough to embed a cycle or a torus
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, eq=False)
 class DynamicalSystem:
     operator: Operator
     symmetries: Symmetries
     step: float  # the length of the run's steps, or a little less
-    scale: float  # the greatest |u| of the run, by which a state of 0 is measured
+    peaks: np.ndarray  # the greatest modulus of each field in the run, by which 0 is measured
     autonomous: bool = True
     drive_period: float | None = None
 
@@ -34,6 +34,18 @@ class DynamicalSystem:
     @property
     def points(self) -> int:
         return math.prod(self.operator.shape)
+
+    @property
+    def scale(self) -> float:
+        return float(self.peaks.max()) or 1.0
+
+    def sizes(self, own: np.ndarray) -> np.ndarray:
+        """Return what each field is measured against: its own peak, or the run's if that is 0.
+
+        So a small field counts as much as a large one, unless it is lost in the other's round-off.
+        """
+        sizes = np.where(own > 0, own, self.peaks)
+        return np.maximum(sizes, criteria.NEGLIGIBLE_FIELD * (sizes.max() or self.scale))
 
     def on_grid(self, shape: Sequence[int]) -> DynamicalSystem:
         """Return the same equation with these numbers of points."""
@@ -90,8 +102,7 @@ class DynamicalSystem:
         turns, of the mean along the rings. Equal states have equal invariants, but so may others,
         such as mirror images. So they can only propose that a state has returned.
         """
-        modes = self.symmetries.modes(states)
-        modes = modes / self.norm
+        modes = self.symmetries.modes(states) * self._scaling
         power = (modes.real**2 + modes.imag**2).reshape(len(states), -1)
         means = modes[self._mean_modes].reshape(len(states), -1)
         of_power, of_means = self._weights
@@ -101,6 +112,11 @@ class DynamicalSystem:
     def norm(self) -> float:
         """This is ‖u‖ of a state whose modulus is `scale` everywhere."""
         return self.scale * math.sqrt(self.points)
+
+    @functools.cached_property
+    def _scaling(self) -> np.ndarray:
+        factors = 1 / (self.sizes(self.peaks) * math.sqrt(self.points))
+        return factors.reshape(-1, *[1] * (len(self.operator.shape) - 1))
 
     @functools.cached_property
     def _mean_modes(self) -> tuple[slice | np.ndarray, ...]:
@@ -116,6 +132,10 @@ class DynamicalSystem:
         means = np.empty((1, *self.operator.shape), bool)[self._mean_modes].size
         of_means = random.normal(size=(means, _PROJECTIONS, 2)) @ [1, 1j]
         return random.normal(size=(self.points, _PROJECTIONS)), of_means / math.sqrt(means or 1)
+
+
+def field_peaks(u: np.ndarray) -> np.ndarray:
+    return np.asarray(np.abs(u).reshape(len(u), -1).max(axis=1))
 
 
 def without(basis: np.ndarray, vector: np.ndarray) -> np.ndarray:
