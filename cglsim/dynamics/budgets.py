@@ -42,6 +42,7 @@ LONGEST_FOLLOWING = 8
 # though any run is granted this much work. It gets at least the smaller amount, so that a small
 # system, whose chaos may be a brief transient, is watched for longer than a large one.
 GRANTED_WORK, LEAST_WORK = 2**24, 2**21
+# A proof of chaos that is under way may take twice that work.
 # From this many points on, a run whose samples show a transient is not examined further.
 HUGE_GRID = 2**19
 # The first stretch has this many steps.

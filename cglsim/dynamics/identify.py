@@ -99,7 +99,9 @@ class _Identification:
         hopeful = any(each.is_closing_in for each in self._candidates)
         if done >= self._end / 2 and not hopeful and history.goes_one_way():
             return 0.0
-        affordable = (budget.work - history.run.work) / history.run.work_per_time()
+        unfinished_proof = history.was_kicked and not history.is_chaotic()
+        work = budget.work * (2 if unfinished_proof else 1)
+        affordable = (work - history.run.work) / history.run.work_per_time()
         duration = min(done / 2 if history.was_kicked else done, budget.time - done, affordable)
         return duration if duration > done / 8 else 0.0
 
