@@ -129,7 +129,7 @@ def test_the_speed_of_a_soliton(spec, speed):
 def test_the_distance_of_two_pulses_is_nearly_neutral():
     attrs = cglsim.simulate(steady_cases.TWO_PULSES).attrs
     assert (attrs["regime"], attrs["motion"]) == ("stationary_soliton", "steady")
-    assert abs(attrs["growth_rate"]) <= attrs["growth_rate_error"] < 1e-3
+    assert abs(attrs["growth_rate"]) <= min(attrs["growth_rate_error"], 1e-4)
 
 
 def test_a_through_flow_has_its_rate_or_is_ill_conditioned():
