@@ -122,10 +122,10 @@ class RunCache:
         """These runs, their checkpoints, and the entries `NAME+…` that belong to them."""
         for path in (path for path in self._loose() if _owner(path.name) in names):
             remove(path)
-        for path, members in self._packs.items():
+        for path, members in list(self._packs.items()):
             if any(_owner(name) in names for name in members):
                 self._repack(path, lambda name: _owner(name) not in names)
-        self.look_again()
+        vars(self).pop("_index", None)
 
     def suspect(self) -> None:
         """Damage was met, so the next `mend` is to read everything."""
@@ -156,7 +156,8 @@ class RunCache:
                 left -= cost
                 moved += self._mend_one(path)
         self._suspicion.unlink(missing_ok=True)
-        self.look_again()
+        if moved:
+            self.look_again()
         return moved
 
     def set_aside(self, path: Path) -> Path:
@@ -183,8 +184,10 @@ class RunCache:
             kept = {name: content for name, content in _sound_members(path).items() if keep(name)}
         if kept:
             _write_pack(path, kept)
+            self._packs[path] = {name: len(content) for name, content in kept.items()}
         else:
             path.unlink(missing_ok=True)
+            del self._packs[path]
 
     def _loose(self) -> list[Path]:
         return [path for path in entries_of(self.folder) if _NAME.match(path.name)]

@@ -163,8 +163,10 @@ class Plan:
                     mark_stale(path)
                 if str(path) in self.paper_tables():
                     mark_stale(self.folders.reproduction)
-            if step not in steps or afresh:
+            if step not in steps:
                 forget(folder, step)
+            elif afresh and (earlier := records_of(folder).get(step)):
+                Record(runs=earlier.runs).write(folder, step)  # `forget` is yet to remove these
         if changed and exists(Path(self.folders.page)):
             from cglsim.report.page import write_page
 

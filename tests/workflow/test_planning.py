@@ -141,6 +141,20 @@ def test_the_results_of_an_edited_study_are_marked_stale_until_the_new_ones_are_
     assert {each.name for each in folder.glob("[!.]*")} == {"sweep.csv", "sweep.zarr"}
 
 
+def test_afresh_forgets_the_runs_that_a_refinement_added(tmp_path):
+    spec = small(
+        time={"end": 400, "step": 0.1}, sweep={"equation.alpha2": [-1.1, 0.9], "refine": 1}
+    )
+    folder = tabulated(path := write(tmp_path / "s.yaml", spec), tmp_path)
+    assert len(RunCache(tmp_path).sizes()) == 3
+    shutil.rmtree(tmp_path / "_runs/receipts")
+    (plan := planned(path, tmp_path)).begin("s", afresh=True)
+    for job in plan.jobs.values():
+        plan.forget(job)
+    assert not RunCache(tmp_path).sizes()
+    assert not (folder / "sweep.csv").exists()
+
+
 def test_a_study_can_go_on_from_its_own_result(tmp_path):
     first = cglsim.open_run(tabulated(path := write(tmp_path / "s.yaml", small()), tmp_path)).load()
     write(path, small(initial={"file": "s/trajectory.zarr"}))

@@ -55,8 +55,8 @@ use rule write_page as report_failures with:
         done=folders.done,
     log:
         folders.log("failures"),
-    localrule: True
     retries: 0
+    localrule: True
     params:
         step="failures",
         command=plan.command,
