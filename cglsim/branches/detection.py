@@ -19,6 +19,7 @@ from cglsim.branches.corrector import Solved
 from cglsim.branches.family import Lost, Metric
 from cglsim.branches.location import CELLS, Arc, Zero, cell_of_change, zero_near
 from cglsim.branches.points import Point
+from cglsim.dynamics.criteria import CONVERGED_EIGENVALUE
 from cglsim.dynamics.equilibria.frame import CoMovingFrame
 from cglsim.dynamics.equilibria.stability import spectrum_on_grid
 
@@ -134,7 +135,12 @@ def _merged(arc: Arc, found: list[Crossing]) -> list[Point]:
                 break
         else:
             steady = not frequency or _only_turns(frame, vector)
-            points.append((zero, _special(arc, crossing, "branch_point" if steady else "hopf")))
+            point = _special(arc, crossing, "branch_point" if steady else "hopf")
+            # Beside two eigenvalues that meet, interpolation can miss by more than it estimates.
+            gap = np.abs(point.eigenvalues - 1j * frequency).min(initial=np.inf) / frame.rate
+            missed = CONVERGED_EIGENVALUE < gap < _CLUSTER and not (zero.noisy or arc.depth)
+            _require(not missed, arc)
+            points.append((zero, point))
     return [point for _, point in points]
 
 
