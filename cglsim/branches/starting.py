@@ -8,9 +8,9 @@ from cglsim.branches.branch import Branch
 from cglsim.branches.corrector import Solved
 from cglsim.branches.family import Family, Lost
 from cglsim.branches.points import FIRST_STEP, Leg, Point
-from cglsim.dynamics.equilibria.blocks import contrasts
 from cglsim.dynamics.equilibria.finding import find_equilibrium
 from cglsim.dynamics.equilibria.frame import CoMovingFrame, as_vector
+from cglsim.dynamics.equilibria.solving import has_parts
 from cglsim.dynamics.equilibria.stability import spectrum_on_grid
 from cglsim.dynamics.symmetries import symmetries_of
 from cglsim.spec.errors import SpecError
@@ -45,8 +45,8 @@ def from_state(branch: Branch, u: np.ndarray, share: float) -> Leg:
 
 
 def _has_neutral_mode(frame: CoMovingFrame) -> bool:
-    """Whether the state's parts can move all but freely. A flat state has no such parts."""
-    if contrasts(frame.u).max() < _NEAR:
+    """Whether the state's parts can move all but freely."""
+    if not has_parts(frame.u):
         return False
     slowest = np.abs(spectrum_on_grid(frame).eigenvalues).min(initial=np.inf)
     return frame.creeps or bool(slowest <= _NEUTRAL * frame.rate)

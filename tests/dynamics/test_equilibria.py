@@ -191,6 +191,16 @@ def test_the_distance_of_two_pulses_is_neutral():
     assert state.eigenvalues.values[1].real == approx(-1, abs=1e-4)
 
 
+def test_the_ghost_of_a_fold_is_no_stable_state():
+    ghost = {"alpha1": 1, "term": "-1e-8 - (u - 1)^2", "real": True}
+    assert found_from(small(equation=ghost), 1.0001) is None
+    # The same, for a state with a shape: u − cos(πx/10) obeys that equation.
+    shape = "cos(pi*x/10)"
+    spec = small(equation=ghost | {"term": f"(pi/10)^2*{shape} - 1e-10 - (u - {shape})^2"})
+    found = found_from(spec, RunSpec.from_mapping(spec).evaluate(shape) + 1e-5)
+    assert found.record().growth.stability is Stability.NEUTRAL
+
+
 @pytest.mark.parametrize(("basis", "points"), [("chebyshev", 128), ("differences", 200)])
 def test_a_through_flow_has_its_rate_or_says_that_round_off_hides_it(basis, points):
     exact = -0.3 - (np.pi / 15) ** 2

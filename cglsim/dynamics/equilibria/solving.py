@@ -23,6 +23,7 @@ from cglsim.dynamics.symmetries import Symmetries
 from cglsim.system.operator import Operator
 
 _NEARLY_FLAT = 0.25  # a field of less contrast is treated as a modulus and a phase
+_FLAT = 0.02
 HELD = 1e-3  # of the rate: σ, which holds the modes that are slower than it
 _UNDERFLOW = 1e-100  # the square of a smaller field is soon lost
 
@@ -39,12 +40,17 @@ def solve(
         solution = newton(problem, problem.start, most_steps=60, relax=problem.relaxed)
         if solution.converged:
             solution = Solution(problem.simplified(solution.at), Outcome.CONVERGED)
-        else:
+        elif has_parts(u):
             problem = _Equilibrium(operator, symmetries, u, max(work // 4, 200), reach)
             if is_at_rest(creeping := problem.relaxed(problem.start)):
                 solution = Solution(creeping, Outcome.CONVERGED)
     solution.at.linearise()
     return solution
+
+
+def has_parts(u: np.ndarray) -> bool:
+    """Return whether a state has parts that could creep. A slow flat one is only passing a fold."""
+    return bool(contrasts(u).max() >= _FLAT)
 
 
 def is_at_rest(frame: CoMovingFrame) -> bool:

@@ -17,7 +17,7 @@ from cglsim.dynamics.equilibria.bounds import bounds_of
 from cglsim.dynamics.equilibria.dense import dense_spectrum
 from cglsim.dynamics.equilibria.frame import CoMovingFrame, as_vector
 from cglsim.dynamics.equilibria.krylov import krylov_spectrum, refined
-from cglsim.dynamics.equilibria.solving import solve
+from cglsim.dynamics.equilibria.solving import HELD, solve
 from cglsim.dynamics.equilibria.spectrum import Spectrum, slowest_of_rightmost
 from cglsim.space import Axis
 from cglsim.space.regrid import regrid
@@ -42,12 +42,24 @@ def spectrum_on_grid(
         growth = GrowthRate(0.0, 0.0, confirmed=False)
         return Spectrum(growth, nothing, nothing.__getitem__, np.zeros(2 * frame.u.size))
     if blocks := exact_blocks(frame):
-        return blocks.spectrum()
-    bounds = bounds_of(frame)
-    spectrum = dense_spectrum(frame, bounds) or krylov_spectrum(frame, bounds, work, every_unstable)
-    # A state that creeps is like one beside a fold, whose eigenvalue goes with the square root.
-    blur = math.sqrt(frame.relative_residual * frame.rate) if frame.creeps else 0.0
-    return _with_error(spectrum, blur, frame.rate)
+        spectrum = blocks.spectrum()
+    else:
+        bounds = bounds_of(frame)
+        spectrum = dense_spectrum(frame, bounds) or krylov_spectrum(
+            frame, bounds, work, every_unstable
+        )
+    return _with_error(spectrum, _error_of_creep(frame, spectrum.growth.value), frame.rate)
+
+
+def _error_of_creep(frame: CoMovingFrame, growth: float) -> float:
+    """A state that creeps is like one beside a fold, whose eigenvalue goes with the square root.
+
+    The sign of so slow an eigenvalue says nothing, as there is no equilibrium for it to lead to.
+    """
+    if not frame.creeps:
+        return 0.0
+    error = math.sqrt(frame.relative_residual * frame.rate)
+    return max(error, 2 * abs(growth)) if abs(growth) <= 10 * HELD * frame.rate else error
 
 
 def spectrum_of(frame: CoMovingFrame, work: int = budgets.SPECTRUM_PRODUCTS) -> Spectrum:
