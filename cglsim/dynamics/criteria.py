@@ -151,6 +151,8 @@ VISIBLE = 1e-3
 ABOVE_ROUND_OFF = 1000
 # Above this fraction of its peak, a field no longer amplifies round-off as an empty region does.
 OCCUPIED = 0.03
+# What enters a through-flow below this fraction of the peak may be only the grid's error.
+FAINT_INFLOW = 1e-8
 # An imaginary part is on its way if it grows by this factor in each eighth of the run's length.
 STILL_GROWING = 1.5
 # A symmetric solution is itself chaotic if it amplifies a symmetric disturbance this many times.

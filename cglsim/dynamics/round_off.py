@@ -1,6 +1,6 @@
 """Whether a run's outcome grew from round-off, where the exact solution has nothing to grow from.
 
-That happens in two ways.
+That happens in three ways.
 
 - The start is real or symmetric, and the equation keeps it so. Whatever the run has outside that
   subspace is then an error. It counts once it is visible, or, for an imaginary part, still grows.
@@ -8,6 +8,8 @@ That happens in two ways.
   in a through-flow. The run is then repeated beside a copy that rounds differently. Their
   difference is erased wherever the field is large, so that chaos adds nothing to it. It counts once
   it is visible.
+- In a through-flow the grid's own error can feed the inlet as round-off would, and far above it. The
+  last state is then followed with all its faint values erased, and counts if it washes out.
 
 The stored states propose each, so a run with neither a symmetry nor an empty region takes no step.
 """
@@ -58,9 +60,8 @@ def round_off_seed(
     may_be_chaos = isinstance(attractor, Chaos | Unknown)
     replay = _Replay(spec, run, operator, max(properties.rates, default=0.0), step)
     # What erupts in an empty region is neither real nor symmetric, so that is asked first.
-    return (
-        _in_empty_region(replay) or _in_imaginary_part(replay) or _in_symmetry(replay, may_be_chaos)
-    )
+    seed = _in_empty_region(replay) or _at_the_inlet(replay)
+    return seed or _in_imaginary_part(replay) or _in_symmetry(replay, may_be_chaos)
 
 
 class _Replay:
@@ -113,9 +114,10 @@ class _Replay:
             failed = True
         return u * np.nan if failed else flow.layout.unpack(packed).astype(complex, copy=False)
 
-    def are_empty(self, u: np.ndarray) -> np.ndarray:
+    def are_empty(self, u: np.ndarray, floors: np.ndarray | None = None) -> np.ndarray:
         """Return for each field whether it has an empty region. A nodal line is no region."""
-        empty = np.abs(u) < self.floors.reshape(-1, *[1] * (u.ndim - 1))
+        floors = self.floors if floors is None else floors
+        empty = np.abs(u) < floors.reshape(-1, *[1] * (u.ndim - 1))
         for dimension in range(1, u.ndim):
             empty &= np.roll(empty, 1, dimension)
         return np.asarray(empty.reshape(len(u), -1).any(axis=1))
@@ -244,6 +246,23 @@ def _in_empty_region(replay: _Replay) -> RoundOffSeed | None:
         return None
     flows_through = at_last.any() and _has_a_through_flow(replay)
     return RoundOffSeed("through-flow" if flows_through else "empty region", time)
+
+
+def _at_the_inlet(replay: _Replay) -> RoundOffSeed | None:
+    floors = criteria.FAINT_INFLOW * replay.greatest
+    alive = peaks(replay.final) > criteria.VISIBLE * replay.greatest
+    if replay.diverged or not (alive & replay.are_empty(replay.final, floors)).any():
+        return None
+    if not (_has_a_through_flow(replay) and _zero_has_gain(replay)):
+        return None
+    fed = starved = replay.final
+    for time, steps in replay.stages(replay.end, 2 * replay.end):
+        kept = np.abs(starved) > floors.reshape(-1, *[1] * len(replay.spec.shape))
+        fed, starved = (replay.after(each, time, steps) for each in (fed, kept * starved))
+        lasts = alive & (peaks(fed) > peaks(replay.final) / 2)
+        if (lasts & (peaks(starved) < criteria.VISIBLE * peaks(fed))).any():
+            return RoundOffSeed("through-flow")
+    return None
 
 
 def _zero_has_gain(replay: _Replay) -> bool:

@@ -192,3 +192,12 @@ def test_a_run_that_waits_to_settle_knows_its_start():
     spec = run(NAGUMO | {"real": True}, axis(50, interval=(0, 5)), "sin(2*pi*(x - 0.73)/5)", 1000)
     spec["time"]["until"] = "settled"
     assert seed_of(spec | {"trust": {}})["source"] == "symmetry"
+
+
+def test_a_through_flow_that_the_grids_error_feeds():
+    """It decays at 0.7916 − 1.848²/4, and the inlet of the discrete solution is near 1e-11."""
+    equation = {"alpha0": -1.848, "alpha1": 1, "alpha2": 0.7916, "alpha3": -1, "beta3": -0.28}
+    domain = [axis(96, "dirichlet", (0, 58.15), basis="chebyshev")]
+    spec = study(equation, domain, "(0.1 + 0.05j)*sin(pi*x/58.15)^2", 1200, 0.05)
+    attrs = cglsim.simulate(spec).attrs
+    assert attrs["regime"] == "decayed" or "round_off" in attrs["doubts"].split()

@@ -102,7 +102,7 @@ class ClosedOrbit:
         return min(found, key=lambda each: float(np.linalg.norm(each[0])))
 
     def likely_divisors(self) -> list[int]:
-        """Return the primes p for which the invariants have about returned after T/p."""
+        """Return the primes p for which the invariants about repeat after T/p."""
         orbit = self.orbit
         most = min(orbit.steps // _FEWEST_STEPS, self._marks.size // _FEWEST_STEPS)
         primes = [p for p in range(2, most + 1) if all(p % k for k in range(2, math.isqrt(p) + 1))]
@@ -111,9 +111,12 @@ class ClosedOrbit:
         if not primes or self.keeps_its_shape:
             return primes
         offsets = self._invariants - self._invariants[0]
-        misses = CubicSpline(self._marks, offsets)(orbit.steps / np.array(primes))
-        allowed = criteria.NEARLY_BACK * np.linalg.norm(offsets, axis=1).max()
-        return np.compress(np.linalg.norm(misses, axis=1) <= allowed, primes).tolist()
+        gaps, curve = np.linalg.norm(offsets, axis=1), CubicSpline(self._marks, offsets)
+        lags = orbit.steps / np.array(primes)
+        returned = np.linalg.norm(curve(lags), axis=1) <= criteria.NEARLY_BACK * gaps.max()
+        # An orbit that lingers at its start has returned after any short lag, but strays only once.
+        later = np.linalg.norm(curve((self._marks[gaps.argmax()] + lags) % orbit.steps), axis=1)
+        return np.compress(returned & (later >= gaps.max() / 10), primes).tolist()
 
 
 def _least_on_curve(points: np.ndarray) -> tuple[np.ndarray, float]:
