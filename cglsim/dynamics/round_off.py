@@ -8,7 +8,7 @@ That happens in three ways.
   in a through-flow. The run is then repeated beside a copy that rounds differently. Their
   difference is erased wherever the field is large, so that chaos adds nothing to it. It counts once
   it is visible.
-- In a through-flow the grid's own error can feed the inlet as round-off would, and far above it. The
+- In a through-flow the grid's own error can feed the inlet as round-off would, and far more. The
   last state is then followed with all its faint values erased, and counts if it washes out.
 
 The stored states propose each, so a run with neither a symmetry nor an empty region takes no step.

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import cglsim
+from tests.cases import study
 from tests.support import axis
 
 NAGUMO = {"alpha1": 1, "alpha2": 1, "alpha3": -1}
