@@ -48,7 +48,7 @@ HUGE_GRID = 2**19
 # The first stretch has this many steps.
 FIRST_STEPS = 64
 # Chaos is followed until its exponent has this relative standard error.
-PRECISION = 0.15
+PRECISION = 0.2
 # A torus is followed until its averages agree to this fraction of what is required.
 TORUS_AT_ONCE = 0.1
 

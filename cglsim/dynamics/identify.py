@@ -97,7 +97,7 @@ class _Identification:
         if not done:
             return budgets.FIRST_STEPS * self._system.step
         hopeful = any(each.is_closing_in for each in self._candidates)
-        if done >= self._end / 2 and not hopeful and history.goes_one_way():
+        if done >= self._end / 4 and not hopeful and self._has_left_the_window(history):
             return 0.0
         unfinished_proof = history.was_kicked and not history.is_chaotic()
         work = budget.work * (2 if unfinished_proof else 1)
@@ -105,9 +105,16 @@ class _Identification:
         duration = min(done / 2 if history.was_kicked else done, budget.time - done, affordable)
         return duration if duration > done / 8 else 0.0
 
+    def _has_left_the_window(self, history: History) -> bool:
+        """Whatever a run that drifts comes to later, it is not what its window shows."""
+        drifts = any(self._features[k].drifting for k in self._alive)
+        return history.goes_one_way() or (
+            drifts and not history.is_like(self._features, self._alive)
+        )
+
     def _needs_economy(self, history: History, duration: float) -> bool:
         """Only a long search that the run's own flow could not afford is made on a cheaper one."""
-        if history.duration < self._budget.least_time / 2:
+        if history.duration < self._budget.least_time / 4:
             return False
         if any(c.is_near and c.is_closing_in and not c.is_unstable for c in self._candidates):
             return False
@@ -166,7 +173,9 @@ class _Identification:
         if chaos is None:
             return None
         precise = chaos.exponents.errors[0] <= budgets.PRECISION * chaos.exponents.values[0]
-        return chaos if precise and chaos.has_defects == self._had_defects() else None
+        # Rare defects may need as long as the run to show again.
+        settled = chaos.has_defects == self._had_defects() or history.duration >= self._end
+        return chaos if precise and settled else None
 
     def _chaos(self, history: History) -> Chaos | None:
         exponents = history.exponents()

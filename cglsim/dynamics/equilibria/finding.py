@@ -53,15 +53,16 @@ def find_equilibrium(
     *,
     scale: float,
     work: int = budgets.SPECTRUM_PRODUCTS,
+    reach: float = REACH,
 ) -> FoundEquilibrium | None:
-    """Start Newton's method from u. Return None unless it converges, and within reach.
+    """Start Newton's method from u. Return None unless it converges within `reach` of max|u|.
 
     `scale` is the greatest |u| of the whole run, and `work` counts Jacobian–vector products.
     """
     peak = float(np.abs(u).max())
     may_vanish = peak <= REACH * scale
-    reach = (REACH + may_vanish) * peak
-    solution = solve(operator, symmetries, u, min(work, budgets.NEWTON_PRODUCTS), reach)
+    furthest = (reach + may_vanish) * peak
+    solution = solve(operator, symmetries, u, min(work, budgets.NEWTON_PRODUCTS), furthest)
     if not solution.converged:
         return None
     distance = distance_between(symmetries, solution.at.u, u, scale)

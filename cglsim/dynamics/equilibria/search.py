@@ -23,7 +23,10 @@ from cglsim.dynamics.orbits.system import DynamicalSystem, field_peaks
 from cglsim.observe.spectra import Spectra
 
 _UNDERFLOW = 1e-30
+_AT_REST = criteria.STILL / 1000  # samples that vary by less have stopped
 _STEPS_OF_A_WOBBLE = (4, 16, 64)
+# Unless the run is calming down, only an equilibrium that is near could be claimed.
+_REACH_OF_A_HOPE = 1.5 * criteria.NEAR
 _CALMER = 10  # Newton's method is tried again once the residual has fallen by this factor
 
 
@@ -33,7 +36,8 @@ class EquilibriumSearch:
     ) -> None:
         self._system, self._final, self._features = system, final, features
         self._end = float(features[0].all_times[-1])
-        self._is_flat = all(field.flat or field.decayed for field in features)
+        alive = [field for field in features if not field.decayed]
+        self._is_flat = bool(alive) and all(field.flat for field in alive)
         self._has_tried = False
         self._last_residual = self._residual(final)
         self.candidates: list[EquilibriumCandidate] = []
@@ -42,9 +46,13 @@ class EquilibriumSearch:
         """Decide without a further step, if the samples show the run's way to an equilibrium."""
         features = self._features
         early, middle, late = activity(features)
+        if self._is_flat and late > _AT_REST and (wave := self._wave_that_it_leaves()):
+            return wave
         slow = self._last_residual * self._end <= criteria.REACH
-        if slow or self._is_flat or late < middle < early or is_calming(features):
-            self._try(self._final)
+        if is_calming(features) or all(field.decayed for field in features):
+            self._try(self._final, criteria.REACH)
+        elif slow or self._is_flat or late < middle < early:
+            self._try(self._final, _REACH_OF_A_HOPE)
         if not self.candidates:
             return None
         candidate = self.candidates[0]
@@ -68,23 +76,43 @@ class EquilibriumSearch:
             return None  # a small cycle may surround it, which only following the run can show
         return candidate.record if is_calming(features, min(growth.value, 0)) else None
 
+    def _wave_that_it_leaves(self) -> Equilibrium | None:
+        """Return the plane wave beside the run, if its instability has had no time to saturate.
+
+        Faint patterns crowd round such a wave, and Newton's method would reach any of them.
+        """
+        system = self._system
+        if not (system.autonomous and len(system.symmetries.charges)):
+            return None
+        guess = nearest_wave(system.symmetries, self._final)
+        found = find_equilibrium(system.operator, system.symmetries, guess, scale=system.scale)
+        if found is None or not found.state.any():
+            return None
+        wave = EquilibriumCandidate(system, self._final, self._end, found)
+        if wave.distances[0] > criteria.REACH or not wave.is_unstable:
+            return None
+        leaving = wave.record.growth.value * self._end < criteria.TIME_TO_SATURATE
+        return wave.record if leaving and all(wave.record.flat) else None
+
     def consider(self, u: np.ndarray, is_still: bool) -> None:
         """Try Newton's method from a later state, if that is much calmer than the last."""
         residual = self._residual(u)
         if residual <= self._last_residual / _CALMER or (is_still and not self._has_tried):
             self._last_residual = residual
-            self._try(u)
+            self._try(u, criteria.REACH)
 
     def try_at_last(self) -> None:
         """Try from the run's end, if that seemed too restless, but nothing else was found."""
         if not (self._has_tried or activity(self._features).max() > criteria.REACH):
-            self._try(self._final)
+            self._try(self._final, _REACH_OF_A_HOPE)
 
-    def _try(self, u: np.ndarray) -> None:
+    def _try(self, u: np.ndarray, reach: float) -> None:
         system, self._has_tried = self._system, True
         if not system.autonomous:
             return
-        found = find_equilibrium(system.operator, system.symmetries, u, scale=system.scale)
+        found = find_equilibrium(
+            system.operator, system.symmetries, u, scale=system.scale, reach=reach
+        )
         if found is None and self._is_flat:
             # A slow modulation of the phase is nonlinear long after the modulus has evened out.
             wave = nearest_wave(system.symmetries, u)
@@ -210,7 +238,7 @@ def activity(features: Sequence[Features]) -> np.ndarray:
 def is_calming(features: Sequence[Features], rate: float = 0.0) -> bool:
     """Return whether the samples have stopped varying, or calm down about at this decay rate."""
     early, middle, late = activity(features)
-    if late <= criteria.STILL / 1000:
+    if late <= _AT_REST:
         return True
     expected = math.exp(max(rate * features[0].all_times[-1] / 8, -2))
     allowed = min(expected, criteria.CALMING)
