@@ -36,7 +36,6 @@ BENCHMARKS = {
     "sweep": sweeps.overhead,
     "large-sweep": sweeps.many_points,
     "map": maps.cubic_map,
-    "map-proof": maps.cost_of_proof,
     "soliton-map": maps.soliton_map,
     "checks": verdicts.cost_of_checks,
     "evidence": verdicts.cost_of_evidence,

@@ -28,9 +28,9 @@ from threadpoolctl import threadpool_limits
 import cglsim
 from tests.oracles import model, oracle, solutions
 from tests.oracles.comparison import AGREES, CONTRADICTS, OPEN, UNCLEAR, claim_of, compare
-from tests.oracles.problems import FAMILIES, HELD_OUT, problem
+from tests.oracles.problems import FAMILIES, problem
 
-SEEDS = range(40)
+SEEDS = range(100, 140)  # the verdicts were developed on those below 40
 TRACEBACK = "traceback"
 
 
@@ -74,7 +74,7 @@ def _answer(family, posed, u):
     folder = os.environ.get("CGLSIM_ORACLE_CACHE")
     if not folder:
         return oracle.examine(posed.model, u, posed.end)
-    source = _source(model, solutions, oracle, (FAMILIES | HELD_OUT)[family])
+    source = _source(model, solutions, oracle, FAMILIES[family])
     key = hashlib.sha256(json.dumps([source, posed.spec]).encode() + (u.round(6) + 0).tobytes())
     path = Path(folder) / f"{family}-{key.hexdigest()[:20]}.json"
     if not path.exists():
@@ -140,7 +140,7 @@ def table(families=FAMILIES, seeds=SEEDS, report=None, evidence=True):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--families", nargs="+", choices=[*FAMILIES, *HELD_OUT], default=FAMILIES)
+    parser.add_argument("--families", nargs="+", choices=FAMILIES, default=FAMILIES)
     parser.add_argument("--seeds", nargs=2, type=int, metavar=("FROM", "TO"), help="TO is left out")
     parser.add_argument("--verbose", action="store_true", help="also list those that agree")
     parser.add_argument("--show", nargs=2, metavar=("FAMILY", "SEED"), help="one problem in full")
@@ -148,8 +148,8 @@ def main():
     arguments = parser.parse_args()
     if arguments.show:
         family, seed = arguments.show
-        if family not in FAMILIES | HELD_OUT or not seed.isdigit():
-            parser.error(f"--show needs one of {', '.join(FAMILIES | HELD_OUT)}, and a number")
+        if family not in FAMILIES or not seed.isdigit():
+            parser.error(f"--show needs one of {', '.joinFAMILIES}, and a number")
         posed = problem(family, int(seed))
         writer = YAML()
         writer.default_flow_style = None

@@ -97,29 +97,22 @@ def _ways(study):
 
 
 def cubic_map():
+    """The last row is the same refined map by an earlier release, for the cost of proof."""
     with tempfile.TemporaryDirectory() as folder:
-        yield from _compared(CUBIC, _ways(CUBIC), Path(folder))
-
-
-def cost_of_proof():
-    """The same refined map, run whole by an earlier release and by this code."""
-    with tempfile.TemporaryDirectory() as folder:
+        rows = list(_compared(CUBIC, _ways(CUBIC), Path(folder)))
+        yield from rows
         archive, old = Path(folder, "old.zip"), Path(folder, "old")
         subprocess.run(["git", "archive", "-o", archive, RELEASE], cwd=PROJECT, check=True)
         shutil.unpack_archive(archive, old)
-        few, first = CUBIC | {"sweep": {"equation.beta3": [0.2, 2]}}, None
-        for name, source in ((RELEASE, old), ("This code", PROJECT)):
-            _run(few, Path(folder), source)  # it compiles
-            seconds, results = _run(CUBIC, Path(folder), source)
-            first = first or seconds
-            table = xr.open_zarr(results / "sweep.zarr").load()
-            yield {
-                "Code": name,
-                "Points": int(table.computed.sum()),
-                "Seconds": round(seconds),
-                "Ratio": seconds / first,
-                "Undecided": f"{float((table.regime == 'undecided').mean()):.1%}",
-            }
+        _run(CUBIC | {"sweep": {"equation.beta3": [0.2, 2]}}, Path(folder), old)  # it compiles
+        seconds, results = _run(CUBIC, Path(folder), old)
+        yield {
+            "Way": f"Refined, by {RELEASE}",
+            "Points": int(xr.open_zarr(results / "sweep.zarr").computed.sum()),
+            "Seconds": round(seconds),
+            "Sooner by": rows[0]["Seconds"] / seconds,
+            "Agreement": "",
+        }
 
 
 def soliton_map():

@@ -11,7 +11,7 @@ from tests.oracles import values
 from tests.oracles.comparison import AGREES, CONTRADICTS, OPEN, UNCLEAR, claim_of, compare
 from tests.oracles.model import Model, Periodic, Stepper, Symmetry, Walls, phase, shifts
 from tests.oracles.oracle import Answer, examine
-from tests.oracles.problems import FAMILIES, HELD_OUT, power, problem
+from tests.oracles.problems import FAMILIES, power, problem
 from tests.oracles.solutions import Motion, cycle, equilibrium
 from tests.support import ROOT
 
@@ -156,7 +156,7 @@ def test_some_of_the_values_that_other_tests_quote():
     assert abs(chaos["exponent"] - 0.044) < 4 * chaos["error"] < 0.015
 
 
-@pytest.mark.parametrize("family", FAMILIES | HELD_OUT)
+@pytest.mark.parametrize("family", FAMILIES)
 def test_a_problem_depends_on_its_seed_alone(family):
     assert problem(family, 1).spec == problem(family, 1).spec != problem(family, 2).spec
 

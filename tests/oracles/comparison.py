@@ -144,7 +144,9 @@ def _faults_of_speed(claim, motion):
     for name, speed in zip(("speed", "speed_y"), motion.speeds, strict=False):
         if name not in claim and not exact:
             continue
-        miss = claim.get(name, 0) - speed
+        # A cycle's shifts are compared, as a small error in the period adds up over many laps.
+        laps = 1 if exact else claim["period"] / motion.period
+        miss = claim.get(name, 0) * laps - speed
         if not exact and name == "speed_y":
             continue
         if motion.speed_modulus:

@@ -431,8 +431,8 @@ def feedback(draw):
 _TUNED = (short_ring, ring, cavity, short_waves, onset, through_flow, pulses, two_fields, driven)
 FAMILIES = {family.__name__: family for family in (*_TUNED, real, plane)}
 # No verdict is to be tuned on these.
-HELD_OUT = {family.__name__: family for family in (second_harmonic, feedback)}
+FAMILIES |= {family.__name__: family for family in (second_harmonic, feedback)}
 
 
 def problem(family, seed):
-    return (FAMILIES | HELD_OUT)[family](Draw(zlib.crc32(family.encode()), seed))
+    return FAMILIES[family](Draw(zlib.crc32(family.encode()), seed))

@@ -257,17 +257,20 @@ def _monodromy(stepper, u, t, steps, angles):
 def _multipliers(model, u, monodromy):
     _, across = _split(_neutral_modes(model, u), WEAK)
     multipliers = linalg.eigvals(across.T @ monodromy @ across)
+    if np.abs(multipliers).max() < 1e-2:
+        # The steps' error in the neutral modes would swamp these, which are plain to tell from 1.
+        multipliers = np.array(sorted(linalg.eigvals(monodromy), key=abs)[: multipliers.size])
     return multipliers[np.argsort(-np.abs(multipliers))]
 
 
-def _repeats(model, u, t, period):
+def _repeats(model, u, t, period, whole_steps):
     """A prime number of times that a closed orbit repeats itself, or 1 if it does not."""
     for count in range(2, max(int(period / model.step) // 8, 8)):
         if any(count % factor == 0 for factor in range(2, math.isqrt(count) + 1)):
             continue
         if model.drive and round(period / model.drive) % count:
             continue
-        steps = int(np.ceil(period / count / model.step))
+        steps = -(-whole_steps // count)  # as long as those with which it was closed
         end = Stepper(model, period / count / steps).advance(u, t, steps)
         if align(model, end, u)[2] < 1e-4:
             return count
@@ -296,7 +299,7 @@ def cycle(model, guess, t, period):
     u, period, angles, stepper = coarse
     if not model.drive and unrest(model, u) < 10 * WEAK:
         return None
-    if (count := _repeats(model, u, t, period)) > 1:
+    if (count := _repeats(model, u, t, period, 2 * steps // 3)) > 1:
         found = cycle(model, u, t, period / count)
         if found:
             found.motion.distance = align(model, guess, found.state)[2]
