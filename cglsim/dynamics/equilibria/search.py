@@ -46,8 +46,8 @@ class EquilibriumSearch:
         """Decide without a further step, if the samples show the run's way to an equilibrium."""
         features = self._features
         early, middle, late = activity(features)
-        if self._is_flat and late > _AT_REST and (wave := self._wave_that_it_leaves()):
-            return wave
+        if self._is_flat and late > _AT_REST and (unstable := self._wave_that_it_leaves()):
+            return unstable
         slow = self._last_residual * self._end <= criteria.REACH
         if is_calming(features) or all(field.decayed for field in features):
             self._try(self._final, criteria.REACH)
