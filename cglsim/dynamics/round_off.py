@@ -60,7 +60,9 @@ def round_off_seed(
     may_be_chaos = isinstance(attractor, Chaos | Unknown)
     replay = _Replay(spec, run, operator, max(properties.rates, default=0.0), step)
     # What erupts in an empty region is neither real nor symmetric, so that is asked first.
-    seed = _in_empty_region(replay) or _at_the_inlet(replay)
+    seed = _in_empty_region(replay)
+    if not (seed or isinstance(attractor, Unknown)):
+        seed = _at_the_inlet(replay)  # a start that is still on its way out needs no feeding
     return seed or _in_imaginary_part(replay) or _in_symmetry(replay, may_be_chaos)
 
 
