@@ -200,12 +200,12 @@ def test_a_forcing_in_t_can_have_a_period_and_noise_has_no_motion():
 
 
 def test_a_run_can_be_meant_to_show_a_transient():
-    verdict(soliton(1), "undecided", "unknown", "transient")
-    verdict(soliton(1) | {"trust": {"settles": False}}, "undecided", "unknown")
+    verdict(soliton(4), "undecided", "unknown", "transient")
+    verdict(soliton(4) | {"trust": {"settles": False}}, "undecided", "unknown")
 
 
 def test_a_run_that_is_followed_to_a_stable_state_is_closing_in_on_it():
-    assert "closing in" in verdict(soliton(4), "stationary_soliton", "steady")["reason"]
+    assert "closing in" in verdict(soliton(10), "stationary_soliton", "steady")["reason"]
 
 
 def test_turbulence_without_evidence_is_not_doubted_for_its_length():

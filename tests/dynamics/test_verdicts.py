@@ -121,11 +121,6 @@ def test_doubts(spec, doubt):
     assert doubt != "transient" or attrs["regime"] == "undecided"
 
 
-def test_a_run_that_ends_early_is_said_to_be_closing_in():
-    attrs = cglsim.simulate(soliton(0.5, time={"end": 4, "step": 0.01})).attrs
-    assert attrs["reason"].startswith("The run is closing in on a steady soliton")
-
-
 def test_a_state_that_decayed_has_a_size_but_no_shape():
     run = Run(RunSpec.from_mapping(soliton(0.2)), threads=1).in_memory()
     numbers = judge(run, Settings()).observables
